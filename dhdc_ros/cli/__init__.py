@@ -1,0 +1,1 @@
+"""The `dhdc` command: arguments, progress and messages."""

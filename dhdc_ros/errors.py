@@ -1,0 +1,32 @@
+"""The errors a user can meet. Each is one complete message, and maps to an exit status."""
+
+from collections.abc import Sequence
+
+
+class DhdcError(Exception):
+    """Base of every error that the product raises on purpose."""
+
+    exit_status = 1
+
+
+class InputError(DhdcError):
+    """Bad input or usage. The message names the file, the place and the cause."""
+
+    exit_status = 2
+
+
+class PlanningError(DhdcError):
+    """No certified plan. `agents` (indices) and `places` (positions) say where the trouble is."""
+
+    exit_status = 3
+
+    def __init__(self, message: str, agents: Sequence[int] = (), places: Sequence[Sequence[float]] = ()) -> None:
+        super().__init__(message)
+        self.agents = tuple(agents)
+        self.places = tuple(tuple(place) for place in places)
+
+
+class FaultError(DhdcError):
+    """A run was stopped by a fault."""
+
+    exit_status = 4

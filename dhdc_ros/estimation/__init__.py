@@ -1,0 +1,1 @@
+"""DHDE: fit a Gaussian to every clique, and keep the fits of siblings apart."""

@@ -1,0 +1,19 @@
+"""Names for the array types used throughout."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+Names = NDArray[np.str_]
+Vector = tuple[float, float, float]  # kernels work in three dimensions; a 2D scene has z = 0
+
+
+def spatial(vectors: Floats) -> Floats:
+    """Pad the last axis from two coordinates to three."""
+    padded = np.zeros((*vectors.shape[:-1], 3))
+    padded[..., : vectors.shape[-1]] = vectors
+    return padded

@@ -1,0 +1,21 @@
+"""Confidence ellipsoids of Gaussians."""
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from dhdc_ros.model.arrays import Floats
+
+
+def quantile(confidence: float, dimension: int) -> float:
+    """The paper's alpha: the chi-square quantile, so that the ellipsoid is x^T S^-1 x <= alpha."""
+    return float(2 * gammaincinv(dimension / 2, confidence))
+
+
+def radius(covariances: Floats, alpha: float) -> Floats:
+    """The major semi-axis sqrt(alpha x largest eigenvalue): (...) from covariances (..., D, D)."""
+    return np.sqrt(alpha * np.linalg.eigvalsh(covariances)[..., -1].clip(0))
+
+
+def spread_covariance(position: float, velocity: float, dimension: int) -> Floats:
+    """The (2D, 2D) covariance with these standard deviations on every axis."""
+    return np.diag([position**2] * dimension + [velocity**2] * dimension).astype(float)

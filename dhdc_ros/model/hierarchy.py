@@ -1,0 +1,115 @@
+"""Which clique each agent and each clique belongs to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dhdc_ros.model.arrays import Flags, Ints, Names
+
+ROOT = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Hierarchy:
+    """A tree of C cliques over M agents. No clique is empty, and they are sorted by level.
+
+    A *group* is the direct members of one clique, or of the root. Members may be agents and cliques
+    alike, so they are numbered together: clique c is member c, and agent i is member C + i.
+    """
+
+    parent: Ints  # (M,) int64: each agent's clique, or ROOT
+    clique_parent: Ints  # (C,) int64
+    clique_names: Names  # (C,): the last part of each clique's path
+
+    @classmethod
+    def flat(cls, agents: int) -> "Hierarchy":
+        """One group and no cliques."""
+        return cls(np.full(agents, ROOT), np.empty(0, np.int64), np.empty(0, np.str_))
+
+    @classmethod
+    def from_paths(cls, paths: Sequence[str], path_index: Ints) -> "Hierarchy":
+        """From distinct paths such as "east/a" ("" for no clique), and the index of each agent's path."""
+        parts = [tuple(path.split("/")) if path else () for path in paths]
+        cliques = sorted(dict.fromkeys(path[: end + 1] for path in parts for end in range(len(path))), key=len)
+        number = {path: index for index, path in enumerate(cliques)} | {(): ROOT}
+        return cls(
+            np.array([number[path] for path in parts], np.int64)[path_index],
+            np.array([number[path[:-1]] for path in cliques], np.int64),
+            np.array([path[-1] for path in cliques], np.str_),
+        )
+
+    @property
+    def cliques(self) -> int:
+        return len(self.clique_parent)
+
+    @cached_property
+    def clique_level(self) -> Ints:
+        """(C,): 1 for the cliques directly under the root."""
+        level, above = np.ones(self.cliques, np.int64), self.clique_parent
+        while (above >= 0).any():
+            level += above >= 0
+            above = np.where(above >= 0, self.clique_parent[above], ROOT)
+        return level
+
+    @cached_property
+    def levels(self) -> list[range]:
+        """The cliques of level 1, of level 2, and so on."""
+        edges = np.searchsorted(self.clique_level, np.arange(1, self.clique_level.max(initial=0) + 2))
+        return [range(low, high) for low, high in zip(edges[:-1], edges[1:], strict=True)]
+
+    @cached_property
+    def member_parent(self) -> Ints:
+        """(C + M,): the clique of every member."""
+        return np.concatenate([self.clique_parent, self.parent])
+
+    @cached_property
+    def groups(self) -> tuple[Ints, Ints]:
+        """`edges` (C + 2,) and `members` (C + M,): clique c has members[edges[c + 1] : edges[c + 2]]."""
+        sizes = np.bincount(self.member_parent + 1, minlength=self.cliques + 1)
+        return np.concatenate([[0], np.cumsum(sizes)]), np.argsort(self.member_parent, kind="stable")
+
+    def members(self, clique: int) -> Ints:
+        """The direct members of a clique, or of ROOT: its cliques first, then its agents."""
+        edges, members = self.groups
+        return members[edges[clique + 1] : edges[clique + 2]]
+
+    def agents_under(self, member: int) -> Ints:
+        """Every agent at or below a member."""
+        if member >= self.cliques:
+            return np.array([member - self.cliques])
+        inside = np.zeros(self.cliques + 1, bool)  # the last entry is the root's
+        inside[member] = True
+        for level in self.levels:
+            inside[level.start : level.stop] |= inside[self.clique_parent[level.start : level.stop]]
+        return np.flatnonzero(inside[self.parent])
+
+    def ancestry(self, clique: int) -> list[int]:
+        """The cliques from level 1 down to this one."""
+        line = []
+        while clique != ROOT:
+            line.append(clique)
+            clique = int(self.clique_parent[clique])
+        return line[::-1]
+
+    def path(self, clique: int) -> str:
+        """The clique's full name, such as "east/a"."""
+        return "/".join(self.clique_names[self.ancestry(clique)])
+
+    def dissolve(self, gone: Flags) -> "Hierarchy":
+        """Hand the members of the flagged cliques to the nearest clique above that stays."""
+        heir, names = np.append(np.arange(self.cliques), ROOT), self.clique_names.astype(object)
+        for level in self.levels:
+            rows = np.arange(level.start, level.stop)
+            above = self.clique_parent[rows]
+            heir[rows] = np.where(gone[rows], heir[above], rows)
+            orphans = rows[(above >= 0) & gone[above]]
+            # Cousins often share a last name, and now become siblings.
+            names[orphans] = names[self.clique_parent[orphans]] + "." + names[orphans]
+        unsorted = Hierarchy(heir[self.parent], heir[self.clique_parent], names.astype(np.str_))
+        kept = np.flatnonzero(~gone)
+        kept = kept[np.argsort(unsorted.clique_level[kept], kind="stable")]
+        number = np.full(self.cliques + 1, ROOT)
+        number[kept] = np.arange(len(kept))
+        return Hierarchy(number[unsorted.parent], number[unsorted.clique_parent[kept]], unsorted.clique_names[kept])

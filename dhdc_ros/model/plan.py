@@ -1,0 +1,95 @@
+"""The planner's answer."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dhdc_ros.errors import InputError
+from dhdc_ros.model.arrays import Floats, Ints
+from dhdc_ros.model.dynamics import propagate_covariances, propagate_means
+from dhdc_ros.model.hierarchy import Hierarchy
+from dhdc_ros.model.policy import Policy
+from dhdc_ros.model.scenario import Scenario
+
+
+@dataclass
+class Record:
+    """How a plan was made. Plain JSON values; nothing here bears on safety."""
+
+    solver: str = "fast"
+    seconds: dict[str, float] = field(default_factory=dict)  # by stage, in order
+    notes: list[str] = field(default_factory=list)  # what the planner changed or repaired
+    # For the slowest group of each level, by a label: the (primal, dual) residual of every ADMM round.
+    residuals: dict[str, list[list[float]]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan:
+    """Policies for M agents and tubes for C cliques, over N steps cut into S segments.
+
+    Segment s runs from step knots[s] to knots[s + 1]. Over it every feedforward is constant and every
+    clique's covariance changes linearly. Controls are stored relative to the enclosing clique's.
+    """
+
+    scenario: Scenario
+    hierarchy: Hierarchy  # as flown: found or repaired, so it may differ from the scenario's
+    goal_index: Ints  # (M,): the row of scenario.goals that each agent takes
+    knots: Ints  # (S+1,): from 0 to N
+    controls: Floats  # (M, S, D)
+    gains: Floats  # (K, N, D, 2D): one schedule for each of the scenario's kinds
+    clique_starts: Floats  # (C, 2D): in the world frame
+    clique_controls: Floats  # (C, S, D)
+    clique_covariances: Floats  # (C, S+1, D, D): of position, at the knots
+    record: Record = field(default_factory=Record)
+
+    @property
+    def steps(self) -> int:
+        return int(self.knots[-1])
+
+    @property
+    def duration(self) -> float:
+        return self.steps * self.scenario.step
+
+    def policy(self, agent: int | str) -> Policy:
+        """The control law of one agent, given by index or by name."""
+        if isinstance(agent, str):
+            found = np.flatnonzero(self.scenario.names == agent)
+            if not len(found):
+                raise InputError(f"{self.scenario.source}: no agent is named {agent!r}")
+            agent = int(found[0])
+        feedforward = self.feedforward(np.array([agent]))[0]
+        return Policy(
+            self.scenario.starts[agent], feedforward, self.gains[self.scenario.kind[agent]], self.scenario.step
+        )
+
+    def feedforward(self, agents: Ints) -> Floats:
+        """(n, N, D): world-frame controls of the agents with these indices."""
+        return self._in_world(self.controls[agents], self.hierarchy.parent[agents])
+
+    def means(self, agents: Ints) -> Floats:
+        """(n, N+1, 2D): world-frame mean states of the agents with these indices."""
+        return propagate_means(self.scenario.starts[agents], self.feedforward(agents), self.scenario.step)
+
+    def covariances(self, kinds: Ints) -> Floats:
+        """(n, N+1, 2D, 2D): state covariances of these kinds of agent, propagated from the gains."""
+        scenario = self.scenario
+        return propagate_covariances(
+            scenario.start_covariances[kinds], self.gains[kinds], scenario.noise, scenario.step
+        )
+
+    def tubes(self, cliques: Ints) -> tuple[Floats, Floats]:
+        """World-frame position means (n, N+1, D) and covariances (n, N+1, D, D) of these cliques."""
+        controls = self._in_world(self.clique_controls[cliques], self.hierarchy.clique_parent[cliques])
+        means = propagate_means(self.clique_starts[cliques], controls, self.scenario.step)
+        place = np.interp(np.arange(self.steps + 1), self.knots, np.arange(len(self.knots)))
+        segment = place.astype(int).clip(max=len(self.knots) - 2)
+        fraction, held = (place - segment)[:, None, None], self.clique_covariances[cliques]
+        covariances = (1 - fraction) * held[:, segment] + fraction * held[:, segment + 1]
+        return means[..., : self.scenario.dimension], covariances
+
+    def _in_world(self, controls: Floats, above: Ints) -> Floats:
+        controls, above = controls.copy(), above.copy()
+        while (inside := above >= 0).any():
+            controls[inside] += self.clique_controls[above[inside]]
+            above[inside] = self.hierarchy.clique_parent[above[inside]]
+        return np.repeat(controls, np.diff(self.knots), axis=1)

@@ -1,0 +1,1 @@
+"""The order of work: hierarchy, up, down, repair, certify."""

@@ -1,0 +1,1 @@
+"""Checks of scenarios and plans. Imports the model only, never a solver."""
