@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -57,7 +58,7 @@ class Hierarchy:
     def levels(self) -> list[range]:
         """The cliques of level 1, of level 2, and so on."""
         edges = np.searchsorted(self.clique_level, np.arange(1, self.clique_level.max(initial=0) + 2))
-        return [range(low, high) for low, high in zip(edges[:-1], edges[1:], strict=True)]
+        return [range(low, high) for low, high in pairwise(edges)]
 
     @cached_property
     def member_parent(self) -> Ints:
