@@ -1,0 +1,160 @@
+"""Who goes where, by least squared distance.
+
+At the optimum no two agents gain by trading goals: (s_i - s_j) . (g_i - g_j) >= 0. Synchronised straight lines then
+keep each pair 1/sqrt(2) of its lesser end distance apart (Turpin, Michael and Kumar, CAPT). Large fleets are solved
+from coarse to fine, which is not exact, and then trade goals until that inequality holds.
+"""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from dhdc_ros.compiled import inner, kernel
+from dhdc_ros.model.arrays import Flags, Floats, Ints
+from dhdc_ros.planning.kd_tree import LEAF, kd_boxes, kd_order
+
+EXACT_AGENTS = 1500
+_COARSEST = 600
+_BUNDLE = 4  # points that stand as one at the next coarser level
+_WINDOW = 128  # agents whose goals are shared out exactly at a time
+_SWEEPS = 4
+_MOST_VISITS = 2000  # tree nodes in one search for a trade
+_MOST_SEARCHES = 20  # per agent
+
+
+def assign_goals(starts: Floats, goals: Floats) -> Ints:
+    """From starts and goals (M, D), the index (M,) of each agent's goal. Exact for up to EXACT_AGENTS."""
+    if len(starts) < 2:
+        return np.arange(len(starts))
+    starts, goals = _balance(starts, goals)
+    if starts.shape[1] == 0:
+        return np.arange(len(starts))
+    if starts.shape[1] == 1:
+        return goals[:, 0].argsort(kind="stable")[starts[:, 0].argsort(kind="stable").argsort()]
+    if len(starts) <= EXACT_AGENTS:
+        return _exact(starts, goals)
+    start_order, goal_order = kd_order(starts, _BUNDLE), kd_order(goals, _BUNDLE)
+    goal_index = np.empty_like(goal_order)
+    goal_index[start_order] = goal_order[_coarse_to_fine(starts[start_order], goals[goal_order])]
+    return goal_index
+
+
+def _balance(starts: Floats, goals: Floats) -> tuple[Floats, Floats]:
+    """Give both sets one mean and one covariance, and drop the directions that no choice depends on.
+
+    Only the sum of s . g depends on the assignment, and shifts, scales and s -> A s, g -> A^-T g keep its order.
+    """
+    (starts, start_root), (goals, goal_root) = _standardise(starts), _standardise(goals)
+    left, weights, right = np.linalg.svd(goal_root @ start_root)
+    used = weights > 1e-12
+    axes = left.T if used.all() else np.eye(used.sum())  # the original ones suit a grid best
+    scale = axes / np.sqrt(weights[used, None])
+    return starts @ (goal_root @ left[:, used] @ scale), goals @ (start_root @ right[used].T @ scale)
+
+
+def _standardise(points: Floats) -> tuple[Floats, Floats]:
+    """The points with zero mean and unit spread, and the square root of their covariance."""
+    points = points - points.mean(0, dtype=np.float64)
+    points /= np.sqrt(np.mean(points**2)) or 1.0
+    _, spreads, axes = np.linalg.svd(points, full_matrices=False)
+    return points, axes.T * (spreads / np.sqrt(len(points))) @ axes
+
+
+def _exact(starts: Floats, goals: Floats) -> Ints:
+    return linear_sum_assignment(cdist(starts, goals, "sqeuclidean"))[1].astype(np.int64)
+
+
+def _coarse_to_fine(starts: Floats, goals: Floats) -> Ints:
+    """Both sets are in k-d order, so each run of _BUNDLE points is compact, and so are runs of those runs."""
+    count, dimension = starts.shape
+    if count <= _COARSEST:
+        return _exact(starts, goals)
+    whole = count - count % _BUNDLE
+    coarse = _coarse_to_fine(*(points[:whole].reshape(-1, _BUNDLE, dimension).mean(1) for points in (starts, goals)))
+    chosen = np.arange(count)
+    chosen[:whole] = (coarse[:, None] * _BUNDLE + np.arange(_BUNDLE)).ravel()
+    turns = np.random.default_rng(0)
+    for _ in range(_SWEEPS):
+        # Each sweep cuts its windows along other axes, so that no border stays.
+        axes = np.linalg.qr(turns.normal(size=(dimension, dimension)))[0]
+        order = kd_order((starts + goals[chosen]) @ axes, _WINDOW)
+        for first in range(0, count, _WINDOW):
+            window = order[first : first + _WINDOW]
+            here, there = starts[window], goals[chosen[window]]
+            chosen[window] = chosen[window[_exact(here - here.mean(0), there - there.mean(0))]]
+    ends = np.hstack([starts, goals[chosen]])
+    _trade(ends, chosen, kd_boxes(ends), np.arange(count), np.ones(count, np.bool_), np.empty(128, np.int64))
+    return chosen
+
+
+@kernel
+def _trade(ends: Floats, chosen: Ints, boxes: Floats, queue: Ints, queued: Flags, stack: Ints) -> None:
+    """Swap goals until no pair gains. `ends` (n, 2D) holds each start and its goal, and `boxes` is their tree."""
+    count, dimension = len(ends), ends.shape[1] // 2
+    head, tail = 0, count
+    while head < min(tail, _MOST_SEARCHES * count):
+        agent = queue[head % count]
+        queued[agent] = False
+        head += 1
+        other = _best_partner(ends, boxes, agent, stack)
+        if other < 0:
+            continue
+        chosen[agent], chosen[other] = chosen[other], chosen[agent]
+        for axis in range(dimension, 2 * dimension):
+            ends[agent, axis], ends[other, axis] = ends[other, axis], ends[agent, axis]
+        for changed in (agent, other):
+            _refit(ends, boxes, changed // LEAF)
+            if not queued[changed]:
+                queue[tail % count], queued[changed] = changed, True
+                tail += 1
+
+
+@inner
+def _best_partner(ends: Floats, boxes: Floats, agent: int, stack: Ints) -> int:
+    """The agent with the most negative (s_i - s_j) . (g_i - g_j), or -1. The search spreads from the agent's leaf."""
+    dimension, leaves = ends.shape[1] // 2, len(boxes) // 2
+    best, least = -1, -1e-12
+    own = leaves + agent // LEAF
+    stack[0], depth = own, 1
+    for _ in range(_MOST_VISITS):
+        if depth == 0:
+            if own == 1:
+                break
+            stack[0], depth, own = own ^ 1, 1, own // 2
+        depth -= 1
+        node = stack[depth]
+        if boxes[node, 0, 0] > boxes[node, 1, 0]:
+            continue
+        bound = 0.0
+        for axis in range(dimension):
+            start, goal = ends[agent, axis], ends[agent, dimension + axis]
+            a, b = boxes[node, 0, axis] - start, boxes[node, 1, axis] - start
+            c, d = boxes[node, 0, dimension + axis] - goal, boxes[node, 1, dimension + axis] - goal
+            bound += min(min(a * c, a * d), min(b * c, b * d))
+        if bound >= least:
+            continue
+        if node < leaves:
+            stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
+            depth += 2
+            continue
+        for other in range((node - leaves) * LEAF, min((node - leaves + 1) * LEAF, len(ends))):
+            product = 0.0
+            for axis in range(dimension):
+                goal_offset = ends[other, dimension + axis] - ends[agent, dimension + axis]
+                product += (ends[other, axis] - ends[agent, axis]) * goal_offset
+            if product < least:
+                best, least = other, product
+    return best
+
+
+@inner
+def _refit(ends: Floats, boxes: Floats, leaf: int) -> None:
+    for axis in range(ends.shape[1] // 2, ends.shape[1]):
+        low, high = np.inf, -np.inf
+        for row in range(leaf * LEAF, min((leaf + 1) * LEAF, len(ends))):
+            low, high = min(low, ends[row, axis]), max(high, ends[row, axis])
+        node = len(boxes) // 2 + leaf
+        while node and (boxes[node, 0, axis] != low or boxes[node, 1, axis] != high):
+            boxes[node, 0, axis], boxes[node, 1, axis] = low, high
+            low, high = min(low, boxes[node ^ 1, 0, axis]), max(high, boxes[node ^ 1, 1, axis])
+            node //= 2
