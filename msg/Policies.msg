@@ -1,0 +1,14 @@
+# The control laws of n robots, over N steps in D dimensions: u_k = feedforward_k + gain_k (x_k - mean_k).
+# This is the recursive form of the affine disturbance-feedback law. A state is position then velocity.
+# Everything is in SI units and the world frame. Arrays are flattened row by row.
+
+uint64 plan                  # the Manifest.plan that these belong to
+uint8 dimension              # D: 2 or 3
+float64 step                 # seconds that each control is held
+uint64[] robots              # (n) the id of each robot: see docs/ros.md
+float64[] starts             # (n, 2D) mean state at step 0
+uint32[] knots               # (S+1) from 0 to N; the feedforward is constant from one knot to the next
+float64[] controls           # (n, S, D) feedforward of each segment, m/s^2
+uint32[] kind                # (n) which of the K feedback schedules each robot uses
+float64[] gains              # (K, N, D, 2D)
+float64[] start_covariances  # (K, 2D, 2D)
