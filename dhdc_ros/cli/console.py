@@ -1,0 +1,86 @@
+"""What commands share: their result, argument types, and messages and progress on standard error."""
+
+import argparse
+import contextlib
+import logging
+import math
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from dhdc_ros.errors import InputError
+
+_ERASE_LINE = "\r\x1b[K"
+
+
+class Outcome(NamedTuple):
+    """A command's result: `facts` is printed under --json, and `text` otherwise."""
+
+    facts: dict[str, Any] | None
+    text: str
+    status: int = 0
+
+
+class Progress:
+    """Call it with (stage, done, total). Quick work shows nothing; a log gets a line now and then."""
+
+    def __init__(self) -> None:
+        self.on_terminal = sys.stderr.isatty()
+        self.started = time.monotonic()
+        self.due = self.started + (0.5 if self.on_terminal else 2.0)
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        now = time.monotonic()
+        if now >= self.due:
+            self.due = now + (0.1 if self.on_terminal else 5.0)
+            share = f" {done / total:.0%}" if total > 1 else ""
+            line = f"dhdc: {stage}{share} ({now - self.started:.0f} s)"
+            sys.stderr.write(_ERASE_LINE + line if self.on_terminal else line + "\n")
+            sys.stderr.flush()
+
+
+@contextlib.contextmanager
+def messages_on_stderr() -> Iterator[None]:
+    """Show the library's log for the length of a command, and leave no progress line behind."""
+    erase = _ERASE_LINE if sys.stderr.isatty() else ""
+    logger, handler = logging.getLogger("dhdc_ros"), logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter(erase + "dhdc: %(message)s"))
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        sys.stderr.write(erase)
+
+
+def whole_number(least: int, most: int = 2**63 - 1) -> Callable[[str], int]:
+    """An argument type."""
+
+    def parse(text: str) -> int:
+        with contextlib.suppress(ValueError):
+            if least <= int(text) <= most:
+                return int(text)
+        span = f"from {least:,} to {most:,}" if most < 2**63 - 1 else f"of at least {least:,}"
+        raise argparse.ArgumentTypeError(f"must be a whole number {span}, not {text!r}")
+
+    return parse
+
+
+def finite_number(text: str) -> float:
+    """An argument type."""
+    with contextlib.suppress(ValueError):
+        if math.isfinite(float(text)):
+            return float(text)
+    raise argparse.ArgumentTypeError(f"must be a number, not {text!r}")
+
+
+def check_not_input(output: str, source: str | os.PathLike[str]) -> None:
+    """Refuse to write a result over the file that it is made from."""
+    with contextlib.suppress(OSError):
+        if os.path.samefile(output, source):
+            raise InputError(f"{output}: cannot write: it is this command's input")

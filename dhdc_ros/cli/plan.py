@@ -1,0 +1,57 @@
+"""`dhdc plan`."""
+
+import argparse
+import time
+from typing import Any
+
+from dhdc_ros.cli.console import Outcome, Progress, check_not_input, whole_number
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "plan", help="plan a scenario", description="Plan a scenario, certify the plan, and write it as one file."
+    )
+    parser.add_argument("scenario", metavar="SCENARIO", help="a scenario file, or the name of an example: swap_20")
+    parser.add_argument("-o", "--output", required=True, metavar="PLAN.h5")
+    parser.add_argument(
+        "--solver", choices=("fast", "paper"), default="fast", help="compiled (default), or the paper's, in cvxpy"
+    )
+    parser.add_argument("--flat", action="store_true", help="use no cliques: plan the fleet as one group")
+    parser.add_argument("--workers", type=whole_number(1, 1024), metavar="N", help="cores to use (default: all)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="spread the work over this Dask cluster")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    from dhdc_ros.formats.atomic import check_writable
+    from dhdc_ros.formats.scenario_file import load_scenario
+
+    started, progress = time.perf_counter(), Progress()
+    check_writable(arguments.output)
+    check_not_input(arguments.output, arguments.scenario)
+    scenario = load_scenario(arguments.scenario)
+    stages = {"reading": time.perf_counter() - started}
+
+    # Only now, so that bad input is refused without the wait for the solver.
+    from dhdc_ros.cli.summary import describe, plan_facts
+    from dhdc_ros.formats.plan_file import save_plan
+    from dhdc_ros.planning.planner import plan as make_plan
+    from dhdc_ros.safety.certificate import require_certified
+
+    plan = make_plan(
+        scenario,
+        solver=arguments.solver,
+        flat=arguments.flat,
+        workers=arguments.workers,
+        scheduler=arguments.scheduler,
+        progress=progress,
+    )
+    progress("writing", 0, 1)
+    planned = time.perf_counter()
+    save_plan(plan, arguments.output)
+    stages |= plan.record.seconds | {"writing": time.perf_counter() - planned}
+    facts = {"output": arguments.output, **plan_facts(plan, require_certified(plan))}
+    facts |= {"stage_seconds": stages, "seconds": time.perf_counter() - started}
+    return Outcome(
+        facts, describe(f"Wrote {arguments.output}: planned and certified in {facts['seconds']:.1f} s.", facts)
+    )

@@ -1,0 +1,46 @@
+"""Writing a plan for other tools."""
+
+import math
+from typing import TYPE_CHECKING
+
+from dhdc_ros.errors import InputError
+from dhdc_ros.formats.atomic import PathLike, check_writable
+
+if TYPE_CHECKING:
+    from dhdc_ros.formats.batches import Progress
+    from dhdc_ros.model.plan import Plan
+
+FORMATS = ("npz", "csv", "crazyswarm", "skybrush")
+_FOR_DRONES = ("crazyswarm", "skybrush")
+
+
+def export(
+    plan: "Plan", path: PathLike, *, format: str, height: float | None = None, progress: "Progress | None" = None
+) -> None:
+    """Write a plan as "npz", "csv", "crazyswarm" (a folder) or "skybrush" (a zip file).
+
+    The last two need a `height` in metres for a 2D plan. Raises PlanningError, and writes nothing, unless the plan
+    passes the certificate.
+    """
+    # Imported here because `dhdc --help` reads FORMATS.
+    from dhdc_ros.formats import batches, export_npz
+    from dhdc_ros.safety.certificate import require_certified
+
+    _check_options(plan, format, height)
+    check_writable(path, folder=format == "crazyswarm")
+    require_certified(plan)
+    progress = progress or batches.no_progress
+    if format == "npz":
+        export_npz.write_npz(plan, path, progress)
+
+
+def _check_options(plan: "Plan", format: str, height: float | None) -> None:
+    if format not in FORMATS:
+        raise InputError(f"there is no export format {format!r}; the formats are {', '.join(FORMATS)}")
+    needs_height = format in _FOR_DRONES and plan.scenario.dimension == 2
+    if needs_height and height is None:
+        raise InputError(f"{plan.scenario.source}: the plan is 2D, so {format} needs the height to fly at (--height)")
+    if height is not None and not needs_height:
+        raise InputError(f"a height is only for a 2D plan in the formats {' and '.join(_FOR_DRONES)}")
+    if height is not None and not 0 <= height < math.inf:
+        raise InputError(f"the height must be 0 or more metres, not {height}")

@@ -1,0 +1,213 @@
+"""Scenarios, from YAML files and from Python mappings."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dhdc_ros.formats import limits
+from dhdc_ros.formats.atomic import PathLike
+from dhdc_ros.formats.entry import Entry
+from dhdc_ros.formats.examples import find_scenario
+from dhdc_ros.formats.fleet import Fleet, read_fleet
+from dhdc_ros.formats.yaml_file import read_yaml
+from dhdc_ros.model.arrays import Floats, Ints
+from dhdc_ros.model.gaussians import spread_covariance
+from dhdc_ros.model.obstacles import Ball, Box, Obstacle
+from dhdc_ros.model.scenario import Scenario, Settings
+
+FORMAT = 1
+SPREAD_KEYS = ("position", "velocity")
+OBSTACLE_KEYS = ("center", "radius", "min", "max")
+# Every top-level key, with the keys under it if it is a mapping.
+KEYS: dict[str, tuple[str, ...]] = {
+    "agents": (),
+    "clearance": ("agents", "obstacles"),
+    "time": ("step", "steps"),
+    "limits": ("speed", "acceleration"),
+    "format": (),
+    "confidence": (),
+    "noise": SPREAD_KEYS,
+    "start_spread": SPREAD_KEYS,
+    "goal_spread": SPREAD_KEYS,
+    "bounds": ("min", "max"),
+    "map": (),
+    "obstacles": (),
+    "assign_goals": (),
+    "control_weights": (),
+    "solver": ("segments", "rounds"),
+}
+
+# Stored scenarios rely on these defaults: changing one needs a new format.
+STEP, STEPS, CONFIDENCE, OBSTACLE_CLEARANCE = 0.05, 100, 0.997, 0.1
+NOISE, START_SPREAD, LEAST_GOAL_SPREAD = (0.001, 0.005), (0.015, 0.01), (0.015, 0.03)
+
+
+def load_scenario(path: PathLike) -> Scenario:
+    """Read and check a scenario file, or the shipped example of this name. Raises InputError."""
+    path = find_scenario(path)
+    if path.suffix.lower() in (".csv", ".tsv"):
+        Entry(None, str(path)).refuse("a CSV file is not a scenario; `dhdc init --agents` makes one from it")
+    return _read(read_yaml(path), path.parent)
+
+
+def scenario_from_dict(mapping: Mapping[str, Any], folder: PathLike = ".", source: str = "scenario") -> Scenario:
+    """A scenario from the keys of a file, with the same checks. Arrays may stand for lists.
+
+    Paths are relative to `folder`, and messages call the scenario `source`.
+    """
+    return _read(Entry(mapping, source), Path(folder))
+
+
+def _read(document: Entry, folder: Path) -> Scenario:
+    _check_keys(document)
+    speed, acceleration = (read_limit(document.get("limits").get(key)) for key in KEYS["limits"])
+    step = document.get("time").get("step").otherwise(STEP).positive(1e-6, 1e6)
+    steps = _steps(document.get("time").get("steps"), limited=min(speed, acceleration) < math.inf)
+    confidence = read_confidence(document.get("confidence").otherwise(CONFIDENCE))
+    noise, start_spread, goal_spread = _spreads(document, step)
+    agent_clearance = document.get("clearance").get("agents").number(0)
+    obstacle_clearance = document.get("clearance").get("obstacles").otherwise(OBSTACLE_CLEARANCE).number(0)
+    assign_goals = document.get("assign_goals").otherwise(False).flag()
+    settings = read_settings(document.get("solver"))
+    fleet = read_fleet(document.get("agents"), folder, assign_goals)
+    dimension = fleet.dimension
+    kind, start_covariances, goal_covariances = _kinds(
+        fleet, spread_covariance(*start_spread, dimension), spread_covariance(*goal_spread, dimension)
+    )
+    return Scenario(
+        names=fleet.names,
+        starts=fleet.starts,
+        goals=fleet.goals,
+        kind=kind,
+        start_covariances=start_covariances,
+        goal_covariances=goal_covariances,
+        noise=spread_covariance(*noise, dimension),
+        step=step,
+        steps=steps,
+        confidence=confidence,
+        agent_clearance=agent_clearance,
+        obstacle_clearance=obstacle_clearance,
+        control_weights=read_weights(document.get("control_weights").otherwise(1), dimension),
+        hierarchy=fleet.hierarchy,
+        obstacles=_obstacles(document, folder, dimension),
+        bounds=read_box(document.get("bounds"), dimension) if document.get("bounds").given else None,
+        speed_limit=speed,
+        acceleration_limit=acceleration,
+        assign_goals=assign_goals,
+        settings=settings,
+        source=document.source,
+    )
+
+
+def _check_keys(document: Entry) -> None:
+    if not isinstance(document.value, Mapping):
+        document.expected("a scenario: a YAML mapping with the keys agents and clearance")
+    version = document.get("format").otherwise(FORMAT).integer(1, 10**9)
+    if version > FORMAT:  # first, since a newer format may have keys unknown here
+        document.get("format").refuse(f"format {version} is newer than this dhdc_ros reads ({FORMAT}); upgrade it")
+    if not document.get("agents").given:
+        if document.get("robots").given or document.get("crazyflies").given:
+            document.refuse("this is a fleet file, not a scenario; `dhdc init --starts` makes one from it")
+        if document.get("image").given:
+            document.refuse("this is a map, not a scenario; `dhdc init --map` makes one with it")
+    document.mapping(KEYS)
+    for key, inner in KEYS.items():
+        if inner:
+            document.get(key).mapping(inner)
+
+
+def _steps(entry: Entry, limited: bool) -> int | None:
+    entry = entry.otherwise("auto" if limited else STEPS)
+    if isinstance(entry.value, str) and entry.value.strip()[:1].isalpha():
+        if entry.text().lower() != "auto":
+            entry.expected("a whole number or auto")
+        if not limited:
+            entry.refuse("auto needs `limits`: give a speed or an acceleration, or a number of steps")
+        return None
+    return entry.integer(2, limits.STEPS)
+
+
+def _spreads(document: Entry, step: float) -> list[tuple[float, float]]:
+    def read(key: str, default: tuple[float, float]) -> tuple[float, float]:
+        position, velocity = (document.get(key).get(part) for part in SPREAD_KEYS)
+        return position.otherwise(default[0]).number(0), velocity.otherwise(default[1]).number(0)
+
+    noise, start = read("noise", NOISE), read("start_spread", START_SPREAD)
+    # A goal spread that was not typed must not be the reason for a refusal, so it grows with the noise.
+    position = max(LEAST_GOAL_SPREAD[0], start[0], 3 * (noise[0] + step * noise[1]))
+    velocity = max(LEAST_GOAL_SPREAD[1], 3 * noise[1], noise[0] / step)
+    return [noise, start, read("goal_spread", (position, velocity))]
+
+
+def _kinds(fleet: Fleet, start: Floats, goal: Floats) -> tuple[Ints, Floats, Floats]:
+    """Number the distinct pairs of covariances, in the order of their first use."""
+    kind = np.zeros(len(fleet.names), np.int64)
+    pairs = {b"": (0, np.stack([start, goal]))}
+    if fleet.covariances:
+        pairs.clear()
+        for agent in range(len(kind)):
+            own_start, own_goal = fleet.covariances.get(agent, (None, None))
+            pair = np.stack([start if own_start is None else own_start, goal if own_goal is None else own_goal])
+            kind[agent] = pairs.setdefault(pair.tobytes(), (len(pairs), pair))[0]
+    stacked = np.stack([pair for _, pair in pairs.values()], axis=1)
+    return kind, stacked[0], stacked[1]
+
+
+def _obstacles(document: Entry, folder: Path, dimension: int) -> tuple[Obstacle, ...]:
+    listed = document.get("obstacles").otherwise([])
+    items = listed.items(f"a list of at most {limits.OBSTACLES:,} obstacles", range(limits.OBSTACLES + 1))
+    obstacles: list[Obstacle] = [read_obstacle(item, dimension) for item in items]
+    if document.get("map").given:
+        from dhdc_ros.formats.map_file import load_map  # Pillow is slow to import
+
+        obstacles.append(load_map(document.get("map").path(folder)))
+    return tuple(obstacles)
+
+
+def read_obstacle(entry: Entry, dimension: int) -> Ball | Box:
+    entry.mapping(OBSTACLE_KEYS)
+    ball, box = (any(entry.get(key).given for key in keys) for keys in (("center", "radius"), ("min", "max")))
+    if ball == box:
+        entry.refuse("an obstacle has either center and radius, or min and max")
+    if ball:
+        return Ball(entry.get("center").vector(2, dimension), entry.get("radius").number(0))
+    return read_box(entry, 2, dimension, may_be_flat=True)
+
+
+def read_box(entry: Entry, *sizes: int, may_be_flat: bool = False) -> Box:
+    low = entry.get("min").vector(*sizes)
+    high = entry.get("max").vector(len(low))
+    for axis, least, most in zip("xyz", low, high, strict=False):
+        if least > most or (least == most and not may_be_flat):
+            entry.refuse(f"min must be below max, but on {axis} they are {least:g} and {most:g}")
+    return Box(low, high)
+
+
+def read_limit(entry: Entry) -> float:
+    unlimited = not entry.given or (
+        isinstance(entry.value, str | float) and str(entry.value).lower() in (".inf", "inf")
+    )
+    return math.inf if unlimited else entry.positive()
+
+
+def read_confidence(entry: Entry) -> float:
+    if not 0 < entry.number() < 1:
+        entry.refuse(f"must be a probability between 0 and 1, such as 0.997, not {entry.number():g}")
+    return entry.number()
+
+
+def read_weights(entry: Entry, dimension: int) -> Floats:
+    if isinstance(entry.value, list | tuple | np.ndarray):
+        return np.array([item.positive() for item in entry.items(f"a list of {dimension} numbers", (dimension,))])
+    return np.full(dimension, entry.positive())
+
+
+def read_settings(entry: Entry) -> Settings:
+    segments, rounds = entry.get("segments"), entry.get("rounds")
+    return Settings(
+        segments=segments.integer(2, limits.STEPS) if segments.given else None,
+        rounds=rounds.integer(1, 10**9) if rounds.given else None,
+    )
