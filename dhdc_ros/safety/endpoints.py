@@ -13,9 +13,9 @@ from dhdc_ros.model.distance import build_field, distances
 from dhdc_ros.model.gaussians import radius
 from dhdc_ros.model.obstacles import OccupancyMap
 from dhdc_ros.model.scenario import Scenario
+from dhdc_ros.safety.findings import TOLERANCE
 from dhdc_ros.safety.spreads import plain
 
-TOLERANCE = 1e-6  # metres
 _ROOMS: WeakKeyDictionary[Scenario, dict[bytes, tuple[Floats, Floats]]] = WeakKeyDictionary()
 
 
