@@ -16,8 +16,12 @@ from dhdc_ros.errors import DhdcError, InputError
 # Each is a module here. Its add_parser(subparsers) adds a parser with set_defaults(run=...), and every parser is given
 # --json. run(arguments) returns an Outcome; or it prints for itself, and returns an exit status or None.
 COMMANDS = (
+    "init",
+    "generate",
     "plan",
     "verify",
+    "sim",
+    "fleet",
     "export",
 )
 INTERRUPTED, BROKEN_PIPE = 130, 141  # as a shell reports SIGINT and SIGPIPE

@@ -1,0 +1,56 @@
+"""`dhdc fleet`."""
+
+import argparse
+from typing import Any
+
+from dhdc_ros.cli.console import Outcome, whole_number
+from dhdc_ros.errors import InputError
+
+_REQUESTS = {
+    "status": "say what the fleet is doing",
+    "start": "start a mission that is ready",
+    "pause": "slow to rest along the planned paths",
+    "resume": "go on from a pause, or from a fault that has cleared",
+    "cancel": "slow to rest along the planned paths, and drop the mission",
+    "stop": "EMERGENCY STOP: every robot brakes at once; latched",
+    "reset": "release an emergency stop",
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "fleet",
+        help="start, pause, resume or stop a running fleet",
+        description="Command a running fleet.\n\n" + "\n".join(f"  {name:<8}{use}" for name, use in _REQUESTS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("request", choices=_REQUESTS)
+    parser.add_argument("--domain", type=whole_number(0, 232), metavar="ID", help="default: ROS_DOMAIN_ID")
+    parser.add_argument("--namespace", default="", help="the fleet's ROS namespace, if it has one")
+    parser.add_argument(
+        "--timeout", type=whole_number(1, 3600), default=10, metavar="S", help="to wait for an answer (default: 10)"
+    )
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    from dhdc_ros.nodes.simulation import require_ros
+
+    require_ros()
+    from rclpy.exceptions import InvalidNamespaceException
+
+    from dhdc_ros.flight.signals import Phase
+    from dhdc_ros.nodes.client import Fleet
+
+    try:
+        fleet = Fleet(domain=arguments.domain, namespace=arguments.namespace, timeout=arguments.timeout)
+    except InvalidNamespaceException as error:
+        raise InputError(f"--namespace: {arguments.namespace!r} is not a valid ROS namespace") from error
+    with fleet:
+        if arguments.request == "status":
+            state = fleet.state()
+            phase = Phase(state.phase).name.lower()
+            facts = {"phase": phase, "detail": state.detail, "fault": state.fault, "progress": state.progress}
+            return Outcome(facts, f"{phase}: {state.detail} ({state.progress:.0%} flown)")
+        getattr(fleet, arguments.request)()
+    return Outcome({"accepted": arguments.request}, f"{arguments.request}: accepted")

@@ -1,0 +1,66 @@
+"""`dhdc sim`."""
+
+import argparse
+import time
+from typing import Any
+
+from dhdc_ros.cli.console import Outcome, check_not_input, whole_number
+from dhdc_ros.errors import FaultError
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "sim",
+        help="fly a scenario or a plan with ROS 2 nodes on this machine",
+        description="Start a supervisor, agents and simulated robots on this machine, and fly to the end.",
+    )
+    parser.add_argument("scenario", metavar="SCENARIO_OR_PLAN", help="a file, or the name of an example: swap_20")
+    parser.add_argument("--seed", type=whole_number(0), default=0, metavar="S", help="of the noise (default: 0)")
+    parser.add_argument(
+        "--solver", choices=("fast", "paper"), default="fast", help="compiled (default), or the paper's, in cvxpy"
+    )
+    parser.add_argument("--save-plan", default="", metavar="PLAN.h5", help="keep the plan that is flown")
+    parser.add_argument("--realtime", action="store_true", help="follow the clock, as on hardware, not lock-step")
+    parser.add_argument("--wait", action="store_true", help="do not move until `dhdc fleet start`")
+    parser.add_argument("--serve", action="store_true", help="fly missions that clients send, until Ctrl-C")
+    parser.add_argument(
+        "--domain", type=whole_number(0, 232), metavar="ID", help="ROS domain (default: ROS_DOMAIN_ID, or a free one)"
+    )
+    parser.add_argument("--params-file", default="", metavar="FILE", help="ROS parameters for the nodes")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    from dhdc_ros.formats.atomic import check_writable
+    from dhdc_ros.nodes.processes import Simulation
+    from dhdc_ros.nodes.simulation import simulate
+
+    started = time.perf_counter()
+    if arguments.save_plan:
+        check_writable(arguments.save_plan)
+        check_not_input(arguments.save_plan, arguments.scenario)
+    simulation = Simulation(
+        scenario=arguments.scenario,
+        seed=arguments.seed,
+        solver=arguments.solver,
+        realtime=arguments.realtime,
+        wait=arguments.wait,
+        serve=arguments.serve,
+        save_plan=arguments.save_plan,
+        parameter_file=arguments.params_file,
+    )
+    facts = simulate(simulation, arguments.domain) | {"seconds": time.perf_counter() - started}
+    return Outcome(facts, _describe(facts), FaultError.exit_status if facts["outcome"] == "fault" else 0)
+
+
+def _describe(facts: dict[str, Any]) -> str:
+    headline = {
+        "done": f"Flew {facts['agents']:,} agents in {facts['seconds']:.1f} s, start-up and planning included.",
+        "cancelled": "The mission was cancelled.",
+        "fault": f"Stopped by a fault: {facts['message']}.",
+    }
+    rows = {"arrived": f"{facts['arrived']:,} of {facts['agents']:,} inside their goal's confidence ellipse"}
+    if facts.get("real_time_factor"):
+        rows["collisions"] = f"{facts['collisions']} between agents, {facts['obstacle_collisions']} with obstacles"
+        rows["flight"] = f"{facts['simulated_seconds']:.1f} s, at {facts['real_time_factor']:.2f} x real time"
+    return "\n".join([headline[facts["outcome"]], *(f"  {name:<12}{text}" for name, text in rows.items())])

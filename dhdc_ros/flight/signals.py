@@ -1,0 +1,83 @@
+"""What supervisor and agents tell each other. The fields are explained in msg/ and action/."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from dhdc_ros.model.arrays import Floats, Ints
+
+
+class Phase(IntEnum):
+    IDLE = 0
+    PLANNING = 1
+    CHECKING = 2
+    READY = 3
+    FLYING = 4
+    BRAKING = 5
+    PAUSED = 6
+    STOPPED = 7
+
+
+class Ending(IntEnum):
+    DONE = 0
+    CANCELLED = 1
+    BAD_INPUT = 2
+    NO_PLAN = 3
+    FAULT = 4
+
+
+NO_STATE, NO_POLICY, OFF_TUBE, STOPPED = 1, 2, 4, 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Order:
+    """A FleetState message."""
+
+    stamp: float
+    run: int
+    sequence: int
+    phase: Phase
+    detail: str = ""
+    fault: bool = False
+    plan: int = 0
+    progress: float = 0.0
+    leg: int = 0
+    begin: float = 0.0
+    origin: float = 0.0
+    brake_at: float = 0.0
+    reset_at: float = 0.0
+    advance: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Report:
+    """An AgentStatus message."""
+
+    stamp: float
+    node: str
+    run: int
+    heard: float
+    delay: float
+    plan: int
+    leg: int
+    brake_at: float
+    plan_time: float
+    rate: float
+    ignored: int
+    malformed: int
+    robots: Ints
+    faults: Ints
+    positions: Floats  # (n, 3)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a mission ended. `arrived` counts the robots inside their goal's confidence ellipse."""
+
+    ending: Ending
+    message: str
+    agents: int = 0
+    arrived: int = 0
+
+    @property
+    def done(self) -> bool:
+        return self.ending == Ending.DONE

@@ -1,0 +1,137 @@
+"""The plant node: simulated robots that take accelerations and give odometry, as hardware would."""
+
+import logging
+import math
+import time
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import AccelStamped
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+
+from dhdc_ros.flight.warp import INSTANT
+from dhdc_ros.flight.world import World
+from dhdc_ros.formats.names import safe_names
+from dhdc_ros.model.arrays import Floats, Ints, spatial
+from dhdc_ros.msg import Batch
+from dhdc_ros.nodes import topics
+from dhdc_ros.nodes.conversions import from_stamp, packed, to_stamp
+from dhdc_ros.nodes.fleet_source import batches, load_fleet
+from dhdc_ros.nodes.runtime import STREAM, LeanNode, declare, newest, now, run_nodes, write_facts
+
+_REPEAT_PERIOD = 0.25  # seconds
+
+
+@dataclass(frozen=True)
+class PlantParameters:
+    scenario: str = ""
+    seed: int = 0
+    lockstep: bool = False
+    summary_file: str = ""
+
+
+class Plant(LeanNode):
+    """In lock-step it takes a step when every robot's command for it is in. Otherwise it follows the clock."""
+
+    def __init__(self) -> None:
+        super().__init__("dhdc_plant")
+        self.given = declare(self, PlantParameters)
+        scenario = load_fleet(self.given.scenario)[0]
+        self.world = World(scenario, self.given.seed)
+        self._steps, self._steps_seen = 0, -1
+        self._waiting = scenario.agents
+        self._flown = self._busy = 0.0  # simulated seconds with commands, and the real ones that they took
+        self._stepped_at: float | None = None
+
+        self._batches, self._robots = [], []
+        for name, rows in batches(scenario).items():
+            self._batches.append((rows, self.create_publisher(Batch, topics.batch_states(name), STREAM)))
+            self.create_subscription(Batch, topics.batch_commands(name), partial(self._on_batch, rows), newest())
+        for row, name in enumerate(() if self._batches else safe_names(scenario.names)):
+            odometry = Odometry(child_frame_id=name)
+            odometry.header.frame_id = topics.FRAME
+            self._robots.append((odometry, self.create_publisher(Odometry, topics.odometry(name), STREAM)))
+            self.create_subscription(AccelStamped, topics.acceleration(name), partial(self._on_robot, row), newest(4))
+
+        self.create_timer(_REPEAT_PERIOD, self._keep_up)
+        if self.given.lockstep:
+            self._clock_topic = self.create_publisher(Clock, topics.CLOCK, STREAM)
+        else:
+            self.create_timer(scenario.step, lambda: self._advance(now(self)))
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "collisions": len(self.world.collisions),
+            "obstacle_collisions": int(self.world.touched.sum()),
+            "effort_per_agent": self.world.effort / self.world.scenario.agents,
+            "simulated_seconds": round(self._flown, 6),
+            "real_time_factor": self._flown / self._busy if self._busy else None,
+        }
+
+    def close(self) -> None:
+        facts = self.facts()
+        write_facts(self.given.summary_file, facts)
+        if not self.given.summary_file:
+            logging.getLogger("dhdc_ros").info(
+                "collisions: %(collisions)d, with obstacles: %(obstacle_collisions)d", facts
+            )
+
+    def _on_robot(self, row: int, message: AccelStamped) -> None:
+        linear = message.accel.linear
+        self._take(slice(row, row + 1), from_stamp(message.header.stamp), np.array([[linear.x, linear.y, linear.z]]))
+
+    def _on_batch(self, rows: Ints, message: Batch) -> None:
+        if len(message.accelerations) == 3 * len(rows):
+            self._take(rows, from_stamp(message.stamp), np.reshape(message.accelerations, (-1, 3)))
+
+    def _take(self, rows: Ints | slice, stamp: float, accelerations: Floats) -> None:
+        world = self.world
+        if stamp <= world.commanded_at[rows][0] + INSTANT or not np.isfinite(accelerations).all():
+            return
+        if not self.given.lockstep:
+            world.command(rows, min(stamp, now(self)), accelerations[:, : world.scenario.dimension])
+        elif abs(stamp - world.time) < INSTANT:
+            self._stepped_at = self._stepped_at or time.monotonic()
+            world.command(rows, world.time, accelerations[:, : world.scenario.dimension])
+            self._waiting -= len(accelerations)
+            if not self._waiting:
+                self._waiting, self._steps = world.scenario.agents, self._steps + 1
+                self._advance(self._steps * world.scenario.step)
+
+    def _advance(self, until: float) -> None:
+        before = self.world.time
+        self.world.advance(until)
+        self._publish()
+        if self.world.commanded_at.max() > -math.inf:
+            finished = time.monotonic()
+            self._flown += until - before
+            self._busy += finished - self._stepped_at if self._stepped_at else until - before
+            self._stepped_at = finished
+
+    def _keep_up(self) -> None:
+        if self.given.lockstep and self._steps == self._steps_seen:
+            self._publish()  # for agents that have only just started, or that missed it
+        self._steps_seen = self._steps
+        write_facts(self.given.summary_file, self.facts())
+
+    def _publish(self) -> None:
+        stamp = to_stamp(self.world.time)
+        positions, velocities = spatial(self.world.positions), spatial(self.world.velocities)
+        for rows, publisher in self._batches:
+            publisher.publish(
+                Batch(stamp=stamp, positions=packed(positions[rows]), velocities=packed(velocities[rows]))
+            )
+        for row, (odometry, publisher) in enumerate(self._robots):
+            odometry.header.stamp, place, speed = stamp, odometry.pose.pose.position, odometry.twist.twist.linear
+            place.x, place.y, place.z = positions[row].tolist()
+            speed.x, speed.y, speed.z = velocities[row].tolist()
+            publisher.publish(odometry)
+        if self.given.lockstep:
+            self._clock_topic.publish(Clock(clock=stamp))
+
+
+if __name__ == "__main__":
+    run_nodes(lambda: [Plant()])

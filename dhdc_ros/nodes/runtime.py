@@ -1,0 +1,168 @@
+"""What every node's process shares: parameters, lean nodes, quality of service, and a clean start and end."""
+
+import contextlib
+import dataclasses
+import json
+import logging
+import math
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NoReturn, TypeVar
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+from rclpy.experimental import EventsExecutor
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from dhdc_ros.errors import DhdcError, InputError
+from dhdc_ros.nodes.domains import PARENT_VARIABLE, claim
+
+Parameters = TypeVar("Parameters")
+
+# Late joiners get the last message.
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# Matches any subscriber. Ours subscribe as `newest`, so nothing is resent to them.
+STREAM = QoSProfile(depth=1)
+
+_exit_status: Any = Future()
+
+
+def newest(depth: int = 1) -> QoSProfile:
+    """For subscribing to what is sent again and again: waiting for a lost message would delay those after it."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class LeanNode(Node):
+    """A node without parameter services, rosout or QoS events: hundreds of these fit in one process."""
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(
+            name,
+            cli_args=["--ros-args", "-r", f"__node:={name}"],  # or a launch file's name= would rename them all
+            enable_rosout=False,
+            start_parameter_services=False,
+            parameter_overrides=[Parameter("start_type_description_service", value=False)],
+            **options,
+        )
+
+    def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
+        return super().create_publisher(*arguments, **options)
+
+    def create_subscription(self, *arguments: Any, **options: Any) -> Any:
+        options.setdefault("event_callbacks", SubscriptionEventCallbacks(use_default_callbacks=False))
+        return super().create_subscription(*arguments, **options)
+
+
+def now(node: Node) -> float:
+    """Seconds on the node's clock."""
+    return float(node.get_clock().now().nanoseconds / 1e9)
+
+
+def declare(node: Node, kind: type[Parameters]) -> Parameters:
+    """Declare a dataclass's fields as read-only parameters, and fill it. Numbers must be finite and not negative."""
+    values = {}
+    for field in dataclasses.fields(kind):  # type: ignore[arg-type]
+        usual = field.default
+        descriptor = ParameterDescriptor(dynamic_typing=True, read_only=True)
+        value = node.declare_parameter(field.name, None if usual == () else usual, descriptor).value
+        if isinstance(usual, tuple) and not isinstance(value, str | float | int):
+            value = tuple(value or ())
+        elif type(usual) is float and type(value) is int:
+            value = float(value)
+        if type(value) is not type(usual):
+            wanted = "list" if usual == () else type(usual).__name__
+            raise InputError(f"{node.get_name()}: parameter {field.name} must be a {wanted}, not {value!r}")
+        if isinstance(value, float | int) and not 0 <= value < math.inf:
+            raise InputError(f"{node.get_name()}: parameter {field.name} must be finite and not negative")
+        values[field.name] = value
+    return kind(**values)
+
+
+def host_parameters(name: str, kind: type[Parameters]) -> Parameters:
+    """The parameters of a process that hosts several nodes."""
+    host = LeanNode(name)
+    try:
+        return declare(host, kind)
+    finally:
+        host.destroy_node()
+
+
+def write_facts(path: str, facts: dict[str, Any]) -> None:
+    """Leave JSON for whoever started this process. A reader sees the old file or the new, never a part."""
+    if path:
+        draft = Path(f"{path}.draft")
+        with contextlib.suppress(OSError):  # the starter and its folder may be gone
+            draft.write_text(json.dumps(facts))
+            draft.replace(path)
+
+
+def leave(status: int = 0) -> None:
+    """End this process, from any callback."""
+    if not _exit_status.done():
+        _exit_status.set_result(status)
+
+
+def run_nodes(make: Callable[[], Sequence[Node]]) -> NoReturn:
+    """A process's main: spin the nodes until a signal or `leave`, then call `close()` on those that have one."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: leave())
+    if parent := os.environ.pop(PARENT_VARIABLE, ""):
+        threading.Thread(target=_outlive_nobody, args=(int(parent),), daemon=True).start()
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    held = claim(rclpy.get_default_context().get_domain_id())  # keeps simulations out of a real fleet's domain
+    logger = logging.getLogger("dhdc_ros")
+    logger.addHandler(_RosLog())
+    logger.setLevel(logging.INFO)
+    try:
+        nodes = make()
+    except DhdcError as error:
+        logger.error("%s", error)
+        nodes = []
+        leave(error.exit_status)
+    executor = EventsExecutor()
+    for node in nodes:
+        executor.add_node(node)
+    while not _exit_status.done():
+        executor.spin_until_future_complete(_exit_status, timeout_sec=0.2)  # Python handles signals in between
+    for node in nodes:
+        getattr(node, "close", lambda: None)()
+    executor.shutdown()
+    for node in nodes:
+        node.destroy_node()
+    rclpy.shutdown()
+    if held:
+        held.close()
+    sys.stdout.flush()
+    os._exit(_exit_status.result())  # a planning thread may still be inside a solver
+
+
+def _outlive_nobody(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(5)
+    os._exit(1)
+
+
+class _RosLog(logging.Handler):
+    """Passes the library's log on to ROS's."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        logger = rclpy.logging.get_logger("dhdc")
+        if record.levelno >= logging.ERROR:
+            logger.error(self.format(record))
+        elif record.levelno >= logging.WARNING:
+            logger.warning(self.format(record))
+        else:
+            logger.info(self.format(record))

@@ -1,0 +1,78 @@
+"""The names of all topics and services, relative to the fleet's namespace. Needs no rclpy."""
+
+import numpy as np
+
+from dhdc_ros.model.arrays import Ints
+from dhdc_ros.model.hierarchy import ROOT, Hierarchy
+
+FLEET_STATE = "dhdc/state"
+AGENT_STATUS = "dhdc/agent_status"
+MANIFEST = "dhdc/manifest"
+EMERGENCY_STOP = "dhdc/emergency_stop"
+MISSION = "dhdc/mission"
+DIAGNOSTICS = "/diagnostics"
+CLOCK = "/clock"
+FRAME = "map"
+
+REQUESTS = ("start", "pause", "resume", "cancel", "stop", "reset")
+_LONGEST_PREFIX = 160  # characters; DDS allows 255, less the namespace and the topic's last part
+
+
+def request_service(request: str) -> str:
+    return f"dhdc/{request}"
+
+
+def odometry(robot: str) -> str:
+    return f"{robot}/odom"
+
+
+def acceleration(robot: str) -> str:
+    return f"{robot}/cmd_accel"
+
+
+def setpoint(robot: str) -> str:
+    return f"{robot}/setpoint"
+
+
+def batch_states(batch: str) -> str:
+    return f"dhdc/batches/{batch}/states"
+
+
+def batch_commands(batch: str) -> str:
+    return f"dhdc/batches/{batch}/commands"
+
+
+def policies(prefix: str, part: int = 0) -> str:
+    return f"{prefix}/policies_{part + 1}" if part else f"{prefix}/policies"
+
+
+def clique_prefixes(hierarchy: Hierarchy) -> list[str]:
+    """What each clique's topics begin with, such as dhdc/cliques/east/a. Index it with ROOT for the root's."""
+    from dhdc_ros.formats.names import safe_names
+
+    prefixes = [""] * hierarchy.cliques + ["dhdc"]
+    for parent in (ROOT, *np.unique(hierarchy.clique_parent[hierarchy.clique_parent >= 0])):
+        members = hierarchy.members(parent)
+        children = members[members < hierarchy.cliques]
+        for child, token in zip(children, safe_names(hierarchy.clique_names[children]), strict=True):
+            prefix = f"{'dhdc/cliques' if parent == ROOT else prefixes[parent]}/{token}"
+            prefixes[child] = prefix if len(prefix) <= _LONGEST_PREFIX else f"dhdc/deep_cliques/c{child}"
+    return prefixes
+
+
+def subtrees(hierarchy: Hierarchy, most: int) -> list[tuple[int, Ints]]:
+    """Cut the fleet into the largest subtrees of at most `most` agents: (clique, its agents' indices) for each.
+
+    An agent whose own clique is larger than that is listed under it, with the other agents directly in it.
+    """
+    sizes = np.bincount(hierarchy.parent % (hierarchy.cliques + 1), minlength=hierarchy.cliques + 1)
+    for level in reversed(hierarchy.levels):
+        np.add.at(sizes, hierarchy.clique_parent[level], sizes[level])
+    top = np.append(np.arange(hierarchy.cliques), ROOT)
+    for level in hierarchy.levels:
+        above = hierarchy.clique_parent[level]
+        top[level] = np.where(sizes[above] <= most, top[above], top[level])
+    owners = top[hierarchy.parent]
+    order = np.argsort(owners, kind="stable")
+    cliques, firsts = np.unique(owners[order], return_index=True)
+    return list(zip(cliques.tolist(), np.split(order, firsts[1:]), strict=True))
