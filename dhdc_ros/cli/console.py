@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import logging
-import math
 import os
 import sys
 import time
@@ -11,6 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from dhdc_ros.errors import InputError
+from dhdc_ros.formats.limits import MAGNITUDE
 
 _ERASE_LINE = "\r\x1b[K"
 
@@ -47,6 +47,15 @@ def messages_on_stderr() -> Iterator[None]:
     erase = _ERASE_LINE if sys.stderr.isatty() else ""
     logger, handler = logging.getLogger("dhdc_ros"), logging.StreamHandler(sys.stderr)
     handler.setFormatter(logging.Formatter(erase + "dhdc: %(message)s"))
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        """A file that is read twice gives its warnings twice."""
+        repeated = record.levelno == logging.WARNING and record.getMessage() in said
+        said.add(record.getMessage())
+        return not repeated
+
+    handler.addFilter(is_new)
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
@@ -74,9 +83,16 @@ def whole_number(least: int, most: int = 2**63 - 1) -> Callable[[str], int]:
 def finite_number(text: str) -> float:
     """An argument type."""
     with contextlib.suppress(ValueError):
-        if math.isfinite(float(text)):
+        if abs(float(text)) <= MAGNITUDE:
             return float(text)
     raise argparse.ArgumentTypeError(f"must be a number, not {text!r}")
+
+
+def positive_number(text: str) -> float:
+    """An argument type."""
+    if finite_number(text) < 1 / MAGNITUDE:
+        raise argparse.ArgumentTypeError(f"must be more than 0, not {text!r}")
+    return float(text)
 
 
 def check_not_input(output: str, source: str | os.PathLike[str]) -> None:

@@ -4,7 +4,7 @@ import csv
 import logging
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dhdc_ros.errors import InputError
 from dhdc_ros.formats.text import NUMBER, shown, suggestion, tidy_number
@@ -37,20 +37,27 @@ class Layout:
 def find_layout(lines: Sequence[str], known: Sequence[str], source: str) -> Layout:
     """From a file's first lines. The header is the one that names the most known columns."""
     spellings = _spellings(known)
-    best: tuple[int, int, str, list[str]] = (1, -1, "", [])
+    best: tuple[float, int, str] = (1.5, -1, "")
     for index, line in enumerate(lines):
         for delimiter in _DELIMITERS:
-            cells = split_line(line, delimiter)
-            score = len({_meaning(cell, spellings)[0] for cell in cells} - {None})
+            columns = {_meaning(cell, spellings)[0] for cell in split_line(line, delimiter)} - {None}
+            score = len(columns) - 0.25 * line.startswith("#")  # a comment may repeat the header
             if score > best[0]:
-                best = score, index, delimiter, cells
-    _, index, delimiter, cells = best
+                best = score, index, delimiter
+    _, index, delimiter = best
     if index >= 0:
-        return _from_header(cells, known, delimiter, index + 1, f"{source}, line {index + 1}")
+        layout = _from_header(split_line(lines[index], delimiter), known, delimiter, index + 1, source)
+        for above in (number for number, line in enumerate(lines[:index], 1) if is_data(line, layout)):
+            raise InputError(f"{source}, line {above}: a row of numbers stands above the header on line {index + 1}")
+        return _with_units_row(layout, "".join(lines[index + 1 : index + 2]))
     if not any(line.strip() for line in lines):
         raise InputError(f"{source}: the file is empty")
-    if "x" in known and (layout := _without_header(lines)):
-        return layout
+    if "x" in known and (layout_alone := _without_header(lines)):
+        columns_read = ", ".join(layout_alone.positions)
+        logging.getLogger("dhdc_ros").warning(
+            f"{source}: there is no header, so the columns are read as {columns_read}"
+        )
+        return layout_alone
     example = "name, x, y, z" if "x" in known else "name, start_x, start_y, goal_x, goal_y"
     raise InputError(
         f"{source}: no header was found in the first {len(lines)} lines; it needs columns such as {example}"
@@ -62,6 +69,28 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return next(csv.reader([line.strip(" \n")], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return []
+
+
+def is_data(line: str, layout: Layout) -> bool:
+    """Whether a line has a number in each column that needs one."""
+    cells = split_line(line, layout.delimiter)
+    wanted = [layout.positions[column] for column in layout.scales]
+    return len(wanted) > 1 and len(cells) > max(wanted) and all(_is_number(cells[position]) for position in wanted)
+
+
+def _is_number(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(tidy_number(cell).replace(",", ".")))
+
+
+def _with_units_row(layout: Layout, line: str) -> Layout:
+    """Take in the line below the header if it holds each column's unit."""
+    cells = dict(enumerate(split_line(line.lower(), layout.delimiter)))
+    units = {
+        column: cells.get(layout.positions[column], "").strip(" ()[]").removesuffix("/s") for column in layout.scales
+    }
+    if not units or not all(unit in _METRES for unit in units.values()):
+        return layout
+    return replace(layout, lines_before=layout.lines_before + 1, scales={key: _METRES[units[key]] for key in units})
 
 
 def _spellings(known: Sequence[str]) -> dict[str, str]:
@@ -88,8 +117,8 @@ def _meaning(cell: str, spellings: dict[str, str]) -> tuple[str | None, str]:
     return (spellings.get(_letters(parts[1])), parts[2].strip()) if parts else (None, "")
 
 
-def _from_header(cells: list[str], known: Sequence[str], delimiter: str, line: int, place: str) -> Layout:
-    spellings = _spellings(known)
+def _from_header(cells: list[str], known: Sequence[str], delimiter: str, line: int, source: str) -> Layout:
+    spellings, place = _spellings(known), f"{source}, line {line}"
     positions: dict[str, int] = {}
     scales, others = {}, {}
     for position, cell in enumerate(cells):
@@ -122,7 +151,7 @@ def _without_header(lines: Sequence[str]) -> Layout | None:
     """Points alone (x, y and perhaps z), or after a name as in Skybrush, which may add three colours."""
     index, line = next(((i, line) for i, line in enumerate(lines) if line.strip()[:1] not in ("", "#")), (0, ""))
     for delimiter in ";\t|, ":
-        numeric = [bool(NUMBER.fullmatch(tidy_number(cell).replace(",", "."))) for cell in split_line(line, delimiter)]
+        numeric = [_is_number(cell) for cell in split_line(line, delimiter)]
         named = len(numeric) in (4, 7) or numeric == [False, True, True]
         if len(numeric) in (2, 3, 4, 7) and all(numeric[named:]):
             columns = ["name", "x", "y", "z"][not named :][: len(numeric)]

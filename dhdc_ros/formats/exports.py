@@ -1,9 +1,9 @@
 """Writing a plan for other tools."""
 
-import math
 from typing import TYPE_CHECKING
 
 from dhdc_ros.errors import InputError
+from dhdc_ros.formats import limits
 from dhdc_ros.formats.atomic import PathLike, check_writable
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def export(
     passes the certificate.
     """
     # Imported here because `dhdc --help` reads FORMATS.
-    from dhdc_ros.formats import batches, export_npz
+    from dhdc_ros.formats import batches, export_crazyswarm, export_csv, export_npz, export_skybrush
     from dhdc_ros.safety.certificate import require_certified
 
     _check_options(plan, format, height)
@@ -32,15 +32,23 @@ def export(
     progress = progress or batches.no_progress
     if format == "npz":
         export_npz.write_npz(plan, path, progress)
+    elif format == "csv":
+        export_csv.write_csv(plan, path, progress)
+    elif format == "skybrush":
+        export_skybrush.write_skybrush(plan, path, height, progress)
+    else:
+        export_crazyswarm.write_crazyswarm(plan, path, height, progress)
 
 
 def _check_options(plan: "Plan", format: str, height: float | None) -> None:
     if format not in FORMATS:
         raise InputError(f"there is no export format {format!r}; the formats are {', '.join(FORMATS)}")
+    if format in _FOR_DRONES and plan.scenario.agents > limits.DRONE_FILES:
+        raise InputError(f"{format} has a file for each drone, and a limit of {limits.DRONE_FILES:,}; use npz or csv")
     needs_height = format in _FOR_DRONES and plan.scenario.dimension == 2
     if needs_height and height is None:
         raise InputError(f"{plan.scenario.source}: the plan is 2D, so {format} needs the height to fly at (--height)")
     if height is not None and not needs_height:
         raise InputError(f"a height is only for a 2D plan in the formats {' and '.join(_FOR_DRONES)}")
-    if height is not None and not 0 <= height < math.inf:
+    if height is not None and not 0 <= height <= limits.MAGNITUDE:
         raise InputError(f"the height must be 0 or more metres, not {height}")

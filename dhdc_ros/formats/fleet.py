@@ -10,7 +10,7 @@ from dhdc_ros.errors import InputError
 from dhdc_ros.formats import limits
 from dhdc_ros.formats.columns import AGENT_COLUMNS
 from dhdc_ros.formats.entry import Entry
-from dhdc_ros.formats.names import name_fault, numbered_names
+from dhdc_ros.formats.names import name_fault, numbered_names, tidy_name
 from dhdc_ros.formats.points import Points, array_of_points, check_distinct, match_goals, read_points
 from dhdc_ros.formats.table import read_table
 from dhdc_ros.formats.text import shown
@@ -145,7 +145,7 @@ def _hierarchy(cliques: tuple[Sequence[str], Ints] | None, place: Callable[[int]
     cells, index = cliques
     paths = []
     for number, cell in enumerate(cells):
-        path = cell.strip().strip("/")
+        path = tidy_name(cell).strip("/")
         parts = [part.strip() for part in path.split("/")] if path else []
         fault = f"has more than the limit of {limits.DEPTH} levels" if len(parts) > limits.DEPTH else None
         if not fault and (len(path) > limits.NAME_LENGTH or not all(parts) or not path.isprintable()):

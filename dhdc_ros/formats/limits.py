@@ -19,5 +19,7 @@ CSV_LINE_LENGTH = 16_384
 MAP_CELLS = 2**26  # 8,192 x 8,192
 MAP_BYTES = 512 * MIB
 
+DRONE_FILES = 20_000  # of the exports that have one for each drone
+
 PLAN_BYTES = 64 * 1024 * MIB
 PLAN_HEADER_BYTES = 64 * MIB

@@ -1,5 +1,6 @@
 """Occupancy maps in the format of ROS's map_server, read by Nav2's rules. Every cell that is not free is blocked."""
 
+import logging
 import warnings
 from pathlib import Path
 
@@ -10,11 +11,11 @@ from dhdc_ros.errors import InputError
 from dhdc_ros.formats import limits
 from dhdc_ros.formats.text import open_input
 from dhdc_ros.formats.yaml_file import read_yaml
-from dhdc_ros.model.arrays import Flags, Floats
+from dhdc_ros.model.arrays import Flags, Ints
 from dhdc_ros.model.obstacles import OccupancyMap
 
 _FORMATS = ("PPM", "PNG", "BMP", "JPEG")  # Pillow's PPM reads PGM and PBM too
-_BAND = 2**20  # cells
+_SAVED_UNKNOWN = 205
 
 
 def load_map(path: Path) -> OccupancyMap:
@@ -30,37 +31,39 @@ def load_map(path: Path) -> OccupancyMap:
     mode = document.get("mode").otherwise("trinary").text().lower()
     if mode not in ("trinary", "scale", "raw"):
         document.get("mode").expected("trinary, scale or raw")
-    image = _read_image(document.get("image").path(path.parent))
-    blocked = np.empty((image.height, image.width), bool)
-    rows = max(_BAND // image.width, 1)
-    for top in range(0, image.height, rows):
-        shade, alpha = _shades(image.crop((0, top, image.width, min(top + rows, image.height))))
-        blocked[::-1][top : top + rows] = ~_is_free(shade, alpha, mode, negate, free, occupied)
-    return OccupancyMap(blocked, resolution, (x, y, yaw))
+    is_free = _free_shades(mode, negate, free, occupied)
+    shades, opaque = _shades(_read_image(document.get("image").path(path.parent)))
+    if mode == "trinary" and not negate and is_free[_SAVED_UNKNOWN] and (shades == _SAVED_UNKNOWN).any():
+        logging.getLogger("dhdc_ros").warning(
+            f"{path}: with free_thresh {free:g}, the grey that map savers use for unknown cells counts as free, "
+            "as it does in Nav2; set it to 0.196 to block them"
+        )
+    passable = is_free[shades] if opaque is None or mode == "raw" else is_free[shades] & opaque
+    return OccupancyMap(~passable[::-1], resolution, (x, y, yaw))
 
 
-def _is_free(shade: Floats, alpha: Floats | None, mode: str, negate: bool, free: float, occupied: float) -> Flags:
+def _free_shades(mode: str, negate: bool, free: float, occupied: float) -> Flags:
+    """(256,): the shades to which Nav2 gives occupancy 0. It computes in single precision, which decides ties."""
+    shades = np.arange(256, dtype=np.float32)
     if mode == "raw":
-        return np.floor(shade * 255 + 0.5) == 0
-    if mode == "trinary" and alpha is not None:
-        shade = (3 * shade + alpha) / 4
-    occupancy = shade if negate else 1 - shade
-    is_free = (occupancy < free) & (occupancy <= occupied)
-    return is_free if alpha is None else is_free & (alpha == 1)
+        return shades == 0
+    occupancy = shades / np.float32(255) if negate else np.float32(1) - shades / np.float32(255)
+    is_free = occupancy <= np.float32(free)
+    if mode == "scale" and occupied > free:
+        is_free |= (occupancy - np.float32(free)) / np.float32(occupied - free) * 100 < 0.5
+    return is_free
 
 
-def _shades(image: Image.Image) -> tuple[Floats, Floats | None]:
-    """Brightness and, if the image has it, opacity: each from 0 to 1."""
+def _shades(image: Image.Image) -> tuple[Ints, Flags | None]:
+    """Each pixel's grey from 0 to 255 and, if the image has transparency, whether it is fully opaque."""
+    clear = image.info.get("transparency")
     if image.mode.startswith("I"):  # 16 bits
         values = np.asarray(image)
-        clear = image.info.get("transparency")
-        return values / 65535, None if clear is None else (values != clear).astype(float)
-    if image.mode in ("LA", "PA", "RGBA") or "transparency" in image.info:
-        pixels = np.asarray(image.convert("RGBA"))
-        return pixels[..., :3].sum(-1) / 765, pixels[..., 3] / 255
-    if image.mode == "L":
-        return np.asarray(image) / 255, None
-    return np.asarray(image.convert("RGB")).sum(-1) / 765, None
+        return (values // 257).astype(np.uint8), None if clear is None else values != clear
+    if image.mode in ("LA", "PA", "RGBA") or clear is not None:
+        image = image.convert("RGBA")
+        return np.asarray(image.convert("L")), np.asarray(image.getchannel("A")) == 255
+    return np.asarray(image.convert("L")), None
 
 
 def _read_image(path: Path) -> Image.Image:

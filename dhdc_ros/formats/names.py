@@ -12,7 +12,8 @@ from dhdc_ros.formats import limits
 from dhdc_ros.model.arrays import Names
 
 _SAFE = re.compile(r"(?!.*__)[A-Za-z][A-Za-z0-9_]{0,63}(?<!_)")
-_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+_SAFE_IN_FILES = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_. -]{0,63}(?<![. ])")
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
 def safe_names(names: Iterable[str]) -> list[str]:
@@ -20,11 +21,19 @@ def safe_names(names: Iterable[str]) -> list[str]:
 
     A name that is such a token already stays as it is.
     """
-    given = [str(name) for name in names]
+    return _distinct([str(name) for name in names], _SAFE)
+
+
+def file_names(names: Iterable[str]) -> list[str]:
+    """Like safe_names, but also keeping the names that only ROS would refuse, such as `7` and `Drone 1`."""
+    return _distinct([str(name) for name in names], _SAFE_IN_FILES)
+
+
+def _distinct(given: list[str], safe: re.Pattern[str]) -> list[str]:
     tokens = [""] * len(given)
     taken: set[str] = set()
     for index, name in enumerate(given):
-        if _SAFE.fullmatch(name) and not _WINDOWS_DEVICE.fullmatch(name) and name.lower() not in taken:
+        if safe.fullmatch(name) and not _WINDOWS_DEVICE.fullmatch(name) and name.lower() not in taken:
             tokens[index] = name
             taken.add(name.lower())
     tries: dict[str, int] = {}
@@ -53,6 +62,11 @@ def numbered_names(count: int) -> Names:
 def code_points(names: Names) -> NDArray[np.uint32]:
     """(M, longest): each name's characters, padded with zeros."""
     return np.ascontiguousarray(names).view(np.uint32).reshape(len(names), names.itemsize // 4)
+
+
+def tidy_name(text: str) -> str:
+    """Without surrounding space, and with a plain space for one that only looks like it."""
+    return text.strip().replace("\xa0", " ")
 
 
 def name_fault(name: str) -> str | None:

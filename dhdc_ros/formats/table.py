@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,13 +14,14 @@ import numpy as np
 from dhdc_ros.errors import InputError
 from dhdc_ros.formats import limits
 from dhdc_ros.formats.cells import NumberReader
-from dhdc_ros.formats.columns import Layout, find_layout
-from dhdc_ros.formats.names import name_fault
+from dhdc_ros.formats.columns import Layout, find_layout, is_data
+from dhdc_ros.formats.names import name_fault, tidy_name
 from dhdc_ros.formats.text import as_text, detect_encoding, open_input, shown
 from dhdc_ros.model.arrays import Floats, Ints, Names
 
 FAST_FROM_BYTES = 2 * limits.MIB  # below this, importing pyarrow costs more than it saves
 _HEADER_WITHIN = 50  # lines
+_SUMMARY_WORDS = ("total", "totals", "grand total", "subtotal", "sum", "average")
 _CHUNK = 8192  # rows
 
 
@@ -57,6 +59,11 @@ def read_table(path: Path, known: Sequence[str]) -> Table:
             if encoding == "utf-8-sig" and os.path.getsize(path) >= FAST_FROM_BYTES:
                 table = _read_fast(path, layout)
             table = table or _read_tolerantly(chain(head[layout.lines_before :], lines), layout, source)
+    if table.names is not None and table.names[-1].lower().rstrip(":") in _SUMMARY_WORDS:
+        raise InputError(
+            f"{table.place(-1)}: {shown(table.names[-1])} looks like a summary of the rows above; "
+            "delete the row, or give that agent another name"
+        )
     for column, numbers in table.numbers.items():
         if layout.scales[column] != 1:
             with np.errstate(over="ignore"):
@@ -96,22 +103,39 @@ def _rows(lines: Iterator[str], layout: Layout, source: str) -> Iterator[tuple[i
         lines = (line.strip() for line in lines)
     reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True)
     needed, line = max(layout.positions.values()) + 1, layout.lines_before
+    left_out: list[int] = []
     try:
         for cells in reader:
             first_line, line = line + 1, layout.lines_before + reader.line_num
             if len(cells) != layout.width or cells[0][:1] in "#":  # "" is in it too
-                if not "".join(cells).strip().strip("\x1a") or _is_comment(cells, layout):
+                if not "".join(cells).strip().strip("\x1a"):
+                    continue
+                if _is_comment(cells, layout) and line == first_line:
+                    if len(cells) == layout.width and cells[-1].strip():
+                        left_out.append(line)
                     continue
                 if len(cells) < needed or "".join(cells[layout.width :]).strip():
                     raise InputError(f"{source}, line {first_line}: {_width_fault(cells, layout, line > first_line)}")
+            if line > first_line:
+                _check_quotes(cells, layout, f"{source}, line {first_line}")
             yield first_line, cells
     except csv.Error as error:
         raise InputError(f"{source}, line {line + 1}: not valid CSV (is a quote left open?): {error}") from None
+    if left_out:
+        logging.getLogger("dhdc_ros").warning(
+            f"{source}, line {left_out[0]}: leaving out the rows that start with #, {len(left_out):,} in all"
+        )
 
 
 def _is_comment(cells: list[str], layout: Layout) -> bool:
     """An agent may be named #1, so a full row whose # is followed by a digit is data."""
     return cells[0].startswith("#") and not (len(cells) == layout.width and cells[0][1:2].isdigit())
+
+
+def _check_quotes(cells: list[str], layout: Layout, place: str) -> None:
+    """A note may run over several lines, but a quote left open in one must not swallow the agents below."""
+    if any(is_data(line, layout) for cell in cells for line in cell.split("\n")[1:]):
+        raise InputError(f"{place}: a quote is left open, and takes in the rows below")
 
 
 def _width_fault(cells: list[str], layout: Layout, spans_lines: bool) -> str:
@@ -149,7 +173,7 @@ def _read_tolerantly(lines: Iterator[str], layout: Layout, source: str) -> Table
 
 
 def _names(cells: list[str], lines: list[int], source: str) -> Names:
-    names = [cell.strip() for cell in cells]
+    names = [tidy_name(cell) for cell in cells]
     if not all(names) or max(map(len, names)) > limits.NAME_LENGTH or not "".join(names).isprintable():
         for name, line in zip(names, lines, strict=True):
             if fault := name_fault(name):

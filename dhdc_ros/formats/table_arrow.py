@@ -37,10 +37,8 @@ class _NotCleanError(Exception):
 def _read(path: Path, layout: Layout, decimal_mark: str) -> Columns:
     titles = {position: column for column, position in layout.positions.items()}
     header = [titles.get(position, str(position)) for position in range(layout.width)]
-    types = {
-        column: arrow.float64() if column in layout.scales else arrow.string()
-        for column in (header[0], *titles.values())
-    }
+    # Columns of no interest are read too, since a comment or an open quote may hide in them.
+    types = {column: arrow.float64() if column in layout.scales else arrow.string() for column in header}
     parts: dict[str, list[np.ndarray]] = {column: [] for column in layout.positions}
     paths: dict[str, int] = {}
     rows = 0
@@ -52,17 +50,15 @@ def _read(path: Path, layout: Layout, decimal_mark: str) -> Columns:
                 skip_rows=layout.lines_before, column_names=header, block_size=4 * limits.MIB, use_threads=False
             ),
             csv.ParseOptions(delimiter=layout.delimiter, ignore_empty_lines=False),
-            csv.ConvertOptions(
-                column_types=types, include_columns=list(types), null_values=[], decimal_point=decimal_mark
-            ),
+            csv.ConvertOptions(column_types=types, null_values=[], decimal_point=decimal_mark),
         ) as batches,
     ):
         for batch in filter(len, batches):
             rows += len(batch)
             if rows > limits.AGENTS:
                 raise InputError(f"{path}: more rows than the limit of {limits.AGENTS:,} agents")
-            if header[0] not in layout.scales and (_text(batch[header[0]])[1] == ord("#")).any():
-                raise _NotCleanError
+            for column in set(header) - set(layout.scales):
+                _check_plain(batch[column], is_first=column == header[0])
             for column, held in parts.items():
                 if column == "name":
                     held.append(_names(batch[column]))
@@ -84,16 +80,24 @@ def _text(column: Any) -> tuple[Ints, Ints]:
     return np.diff(edges), np.frombuffer(letters or b"", np.uint8)[edges[0] : edges[-1]]
 
 
+def _check_plain(column: Any, is_first: bool) -> None:
+    """Comments, rows of several lines, and quotes after a space are the tolerant reader's."""
+    lengths, letters = _text(column)
+    odd = (letters < ord(" ")) | (letters == ord('"')) | ((letters == ord("#")) & is_first)
+    if odd.any() or lengths.max() > limits.CSV_LINE_LENGTH // 4:
+        raise _NotCleanError
+
+
 def _names(column: Any) -> Names:
     lengths, letters = _text(column)
     if lengths.min() < 1 or lengths.max() > limits.NAME_LENGTH:
         raise _NotCleanError
-    if letters.min() > ord(" ") and letters.max() < 127 and not (letters == ord('"')).any():
+    if letters.min() > ord(" ") and letters.max() < 127:
         padded = np.zeros((len(lengths), lengths.max()), np.uint32)
         padded[np.arange(lengths.max()) < lengths[:, None]] = letters
         return padded.view(f"U{lengths.max()}")[:, 0]
     names = [name.strip() for name in column.to_pylist()]
-    if not all(names) or not (joined := "".join(names)).isprintable() or '"' in joined:
+    if not all(names) or not "".join(names).isprintable():
         raise _NotCleanError
     return np.array(names, np.str_)
 
@@ -101,6 +105,4 @@ def _names(column: Any) -> Names:
 def _path_index(column: Any, paths: dict[str, int]) -> Ints:
     encoded = column.dictionary_encode()
     distinct = encoded.dictionary.to_pylist()
-    if '"' in "".join(distinct):  # the tolerant reader sees quotes that follow a space
-        raise _NotCleanError
     return np.array([paths.setdefault(path, len(paths)) for path in distinct])[encoded.indices.to_numpy()]

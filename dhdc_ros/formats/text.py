@@ -29,7 +29,8 @@ _NOT_TEXT = {
     b"\x1f\x8b": "a compressed file; unpack it first",
     HDF5_SIGNATURE: "a plan or another HDF5 file",
 }
-_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2013\u2010\u2011", "-"))
+_PLAIN = {ord(dash): "-" for dash in "\u2212\u2013\u2010\u2011"}
+_PLAIN |= {ord(letter) + 0xFEE0: letter for letter in "0123456789+-."}  # their full-width forms
 
 
 def open_input(path: PathLike, most_bytes: int) -> BinaryIO:
@@ -83,12 +84,12 @@ def _first_line_not_in_utf8(file: BinaryIO) -> int | None:
 
 def as_text(file: BinaryIO, encoding: str) -> io.TextIOWrapper:
     """The file's text, with every kind of line ending as a newline."""
-    return io.TextIOWrapper(file, encoding, errors="replace")
+    return io.TextIOWrapper(file, encoding, errors="backslashreplace")  # keeps distinct names distinct
 
 
 def tidy_number(text: str) -> str:
-    """Without surrounding space, and with a typographic minus as a plain one."""
-    return text.strip().translate(_SIGNS)
+    """Without surrounding space, and with plain digits and signs."""
+    return text.strip().translate(_PLAIN)
 
 
 def suggestion(word: str, known: Iterable[str], cutoff: float = 0.7) -> str | None:

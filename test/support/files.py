@@ -1,0 +1,81 @@
+"""Small files and plans for the tests of readers, writers and commands."""
+
+import dataclasses
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from support.fleets import make_scenario
+from support.plans import straight_plan
+
+from dhdc_ros.formats.plan_file import plan_arrays
+from dhdc_ros.formats.plan_header import plan_header
+from dhdc_ros.formats.store import write_store
+from dhdc_ros.model.obstacles import Ball, Box, OccupancyMap
+from dhdc_ros.model.scenario import Settings
+
+ROOT = Path(__file__).parents[2]
+MAP_KEYS = "resolution: 0.5\norigin: [-1, 2, 0.25]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n"
+
+
+def write(path, content, encoding="utf-8"):
+    path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+    return path
+
+
+def lanes(count=4, dimension=2, cliques=None, **changes):
+    """A safe plan: agents in parallel lanes, 2 m apart, each going a little farther than the last."""
+    starts = np.zeros((count, dimension))
+    starts[:, 1], starts[:, 2:] = 2.0 * np.arange(count), 1.0
+    goals = starts.copy()
+    goals[:, 0], goals[:, 2:] = 3 + np.arange(count) / count, 2.0
+    return straight_plan(make_scenario(starts, goals, cliques, **changes), room=0.2)
+
+
+def furnished_plan():
+    """A safe plan that uses every part of the plan file."""
+    blocked = np.zeros((40, 30), bool)
+    blocked[30:, 20:] = True
+    return lanes(
+        cliques=["east/a", "east/a", "west", ""],
+        names=np.array(["Zoë", "007", "r2", "<script>"]),
+        obstacles=(Ball((9.0, 0.0), 1.0), Box((-4.0, 0.0), (-3.0, 1.0)), OccupancyMap(blocked, 1.0, (-9.0, -9.0, 0.1))),
+        bounds=Box((-6.0, -6.0), (12.0, 12.0)),
+        speed_limit=5.0,
+        settings=Settings(segments=20),
+        control_weights=np.array([1.0, 2.0]),
+    )
+
+
+def colliding_plan():
+    return straight_plan(make_scenario([[-2, 0], [2, 0]], [[2, 0], [-2, 0]]))
+
+
+def store_unchecked(plan, path, header=None, arrays=None):
+    """Write a plan file with valid checksums and no certificate, changing any part of it."""
+    write_store(path, plan_header(plan) | (header or {}), plan_arrays(plan) | (arrays or {}))
+    return path
+
+
+def assert_same(one, other, skip=("source",)):
+    """Deep equality of dataclasses that hold arrays."""
+    if dataclasses.is_dataclass(one):
+        assert type(one) is type(other)
+        for field in dataclasses.fields(one):
+            if field.name not in skip:
+                assert_same(getattr(one, field.name), getattr(other, field.name), skip)
+    elif isinstance(one, tuple):
+        for pair in zip(one, other, strict=True):
+            assert_same(*pair, skip)
+    else:
+        np.testing.assert_equal(one, other)
+
+
+def run_python(*arguments, **options):
+    """A new interpreter that sees the product and the test support."""
+    prelude = f"import sys; sys.path[:0] = {[str(ROOT), str(ROOT / 'test')]!r}\n"
+    code, *rest = arguments
+    return subprocess.run(
+        [sys.executable, "-c", prelude + code, *map(str, rest)], capture_output=True, text=True, timeout=100, **options
+    )
