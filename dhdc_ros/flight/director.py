@@ -15,6 +15,7 @@ from dhdc_ros.flight.warp import INSTANT, Leg
 from dhdc_ros.model.arrays import Flags
 from dhdc_ros.model.plan import Plan
 
+HEARTBEAT_PERIOD = 0.05  # seconds between ticks on the wall clock
 _PATIENCE = 0.6  # of the lease. The rest is the time in which the others learn where a silent robot will stop.
 
 
@@ -41,6 +42,7 @@ class Director:
         self.outcomes: list[Outcome] = []  # for the caller to take
         self.plan: Plan | None = None
         self.has_flown = False
+        self.awaited = ""  # what else the start has to wait for
 
         self._plan_id = self._sequence = self._legs = 0
         self._ramp = self._reset_at = 0.0
@@ -146,7 +148,7 @@ class Director:
         return self.roll.heard >= self._reset_at
 
     def _check(self, now: float) -> None:
-        complaint = self._unready(now)
+        complaint = self._unready(now) or self.awaited
         self._enter(Phase.CHECKING if complaint else Phase.READY, complaint or "waiting for the start")
         if self.auto_start and not complaint:
             self.start(now)

@@ -197,22 +197,3 @@ class Pilot:
     def _planar(self, course: Course) -> Floats:
         """(n, 2D): the states in the plan's dimensions."""
         return self._states[:, :, : course.policies.dimension].reshape(len(self.robots), -1).copy()
-
-
-class Cadence:
-    """When to command on the wall clock: as a state arrives, for the least delay, but once a step whatever comes."""
-
-    def __init__(self) -> None:
-        self._not_before = self._deadline = -math.inf
-
-    def on_state(self, now: float, step: float) -> bool:
-        if now < self._not_before:
-            return False
-        self._not_before, self._deadline = max(self._not_before, now - step / 4) + step, now + 1.5 * step
-        return True
-
-    def on_timer(self, now: float, step: float) -> bool:
-        if now < self._deadline:
-            return False
-        self._deadline = max(self._deadline, now - step / 2) + step
-        return True

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,10 +12,12 @@ from geometry_msgs.msg import AccelStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
+from dhdc_ros.errors import InputError
 from dhdc_ros.flight.warp import INSTANT
 from dhdc_ros.flight.world import World
 from dhdc_ros.formats.names import safe_names
 from dhdc_ros.model.arrays import Floats, Ints, spatial
+from dhdc_ros.model.scenario import Scenario
 from dhdc_ros.msg import Batch
 from dhdc_ros.nodes import topics
 from dhdc_ros.nodes.conversions import from_stamp, packed, to_stamp
@@ -28,6 +30,7 @@ _REPEAT_PERIOD = 0.25  # seconds
 @dataclass(frozen=True)
 class PlantParameters:
     scenario: str = ""
+    robots: tuple[str, ...] = ()
     seed: int = 0
     lockstep: bool = False
     summary_file: str = ""
@@ -40,6 +43,9 @@ class Plant(LeanNode):
         super().__init__("dhdc_plant")
         self.given = declare(self, PlantParameters)
         scenario = load_fleet(self.given.scenario)[0]
+        names = safe_names(scenario.names)
+        if self.given.robots:
+            scenario, names = _part(scenario, names, self.given.robots), list(self.given.robots)
         self.world = World(scenario, self.given.seed)
         self._steps, self._steps_seen = 0, -1
         self._waiting = scenario.agents
@@ -47,10 +53,10 @@ class Plant(LeanNode):
         self._stepped_at: float | None = None
 
         self._batches, self._robots = [], []
-        for name, rows in batches(scenario).items():
+        for name, rows in ({} if self.given.robots else batches(scenario)).items():
             self._batches.append((rows, self.create_publisher(Batch, topics.batch_states(name), STREAM)))
             self.create_subscription(Batch, topics.batch_commands(name), partial(self._on_batch, rows), newest())
-        for row, name in enumerate(() if self._batches else safe_names(scenario.names)):
+        for row, name in enumerate(() if self._batches else names):
             odometry = Odometry(child_frame_id=name)
             odometry.header.frame_id = topics.FRAME
             self._robots.append((odometry, self.create_publisher(Odometry, topics.odometry(name), STREAM)))
@@ -131,6 +137,14 @@ class Plant(LeanNode):
             publisher.publish(odometry)
         if self.given.lockstep:
             self._clock_topic.publish(Clock(clock=stamp))
+
+
+def _part(scenario: Scenario, names: list[str], robots: tuple[str, ...]) -> Scenario:
+    if strangers := [robot for robot in robots if robot not in names]:
+        raise InputError(f"plant: {strangers[0]!r} in parameter robots is not a robot of {scenario.source}")
+    rows = [names.index(robot) for robot in robots]
+    fields = {field: getattr(scenario, field)[rows] for field in ("names", "starts", "goals", "kind")}
+    return replace(scenario, hierarchy=None, **fields)
 
 
 if __name__ == "__main__":

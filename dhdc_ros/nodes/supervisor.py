@@ -14,7 +14,7 @@ from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
 from dhdc_ros.errors import DhdcError, InputError
-from dhdc_ros.flight.director import Director, DirectorSettings
+from dhdc_ros.flight.director import HEARTBEAT_PERIOD, Director, DirectorSettings
 from dhdc_ros.flight.missions import Request, mission_scenario
 from dhdc_ros.flight.signals import Ending, Order, Outcome, Phase
 from dhdc_ros.flight.warp import INSTANT
@@ -32,7 +32,6 @@ from dhdc_ros.nodes.plan_source import Delivery, GroundStation, PlanSource, Prog
 from dhdc_ros.nodes.preparation import Preparation, Prepared
 from dhdc_ros.nodes.runtime import LATCHED, STREAM, declare, leave, newest, now, run_nodes, write_facts
 
-_HEARTBEAT_PERIOD = 0.05  # seconds
 _LOCKSTEP_PERIOD = 0.2  # seconds between heartbeats while simulated time stands
 _LOG = logging.getLogger("dhdc_ros")
 
@@ -45,6 +44,7 @@ class SupervisorParameters(DirectorSettings):
     auto_start: bool = False
     exit_when_done: bool = False
     ready_timeout: float = 120.0
+    observers: tuple[str, ...] = ()
     save_plan: str = ""
     summary_file: str = ""
 
@@ -77,7 +77,7 @@ class Supervisor(Node):
         self.create_subscription(Empty, topics.EMERGENCY_STOP, lambda _: self.director.stop(self.time), newest())
         for request in topics.REQUESTS:
             self.create_service(Trigger, topics.request_service(request), partial(self._on_request, request))
-        self.create_timer(_LOCKSTEP_PERIOD if given.lockstep else _HEARTBEAT_PERIOD, self._on_timer)
+        self.create_timer(_LOCKSTEP_PERIOD if given.lockstep else HEARTBEAT_PERIOD, self._on_timer)
         self.create_timer(1.0, lambda: self._diagnostics.publish(diagnostics_message(self.director, self.time)))
 
         if given.fly_scenario:
@@ -136,6 +136,7 @@ class Supervisor(Node):
     def _on_timer(self) -> None:
         waited = time.monotonic() - self._waiting_since
         if not self._stepping:
+            self._look_for_observers()
             self._tend_mission(waited > self.given.ready_timeout)
             self._tick()
         elif waited > self.given.ready_timeout:
@@ -144,6 +145,12 @@ class Supervisor(Node):
             leave(Ending.FAULT)
         elif waited > _LOCKSTEP_PERIOD and self._order:
             self._orders.publish(order_message(self._order))
+
+    def _look_for_observers(self) -> None:
+        if self.given.observers and self.director.phase in (Phase.PLANNING, Phase.CHECKING):
+            present = {info.node_name for info in self.get_subscriptions_info_by_topic(self._orders.topic_name)}
+            absent = [name for name in self.given.observers if name not in present]
+            self.director.awaited = f"{', '.join(absent)}: not listening yet" if absent else ""
 
     def _tend_mission(self, overdue: bool) -> None:
         director, preparation = self.director, self._preparation
@@ -220,8 +227,8 @@ def _checked(given: SupervisorParameters) -> SupervisorParameters:
         raise InputError("supervisor: parameter scenario must name a scenario file or a plan file")
     if given.solver not in ("fast", "paper"):
         raise InputError(f"supervisor: parameter solver must be fast or paper, not {given.solver!r}")
-    if given.lease < 5 * _HEARTBEAT_PERIOD:
-        raise InputError(f"supervisor: parameter lease must be at least {5 * _HEARTBEAT_PERIOD} s")
+    if given.lease < 5 * HEARTBEAT_PERIOD:
+        raise InputError(f"supervisor: parameter lease must be at least {5 * HEARTBEAT_PERIOD} s")
     if given.save_plan:
         check_writable(given.save_plan)
     return given
