@@ -30,7 +30,7 @@ class WallClock:
             return
         pilot.observe(stamp, positions, velocities)
         if pilot.step and now >= self._not_before:
-            self._not_before = max(self._not_before, now - pilot.step / 4) + pilot.step
+            self._not_before = max(self._not_before, now - pilot.step / 2) + pilot.step
             self._deadline = now + 1.5 * pilot.step
             self._command(now)
 

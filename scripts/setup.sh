@@ -1,0 +1,30 @@
+# Shared by demo.sh and test.sh: install_into_venv [EXTRAS] makes .venv, installs the checkout there, and activates it.
+# PYTHON chooses the interpreter, and DHDC_ROS_DISTRO the ROS wheels (see setup.py).
+
+cd "$(dirname "$0")/.."
+
+install_into_venv() {
+    # ROS's wheels must not meet a sourced ROS installation, or the libraries of another environment's wheels.
+    unset AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
+    if [ ! -x .venv/bin/pip ]; then
+        "${PYTHON:-python3}" -m venv .venv || {
+            echo "Cannot make .venv. It needs Python 3.10 or later; on Debian: apt install python3-venv python3-dev g++" >&2
+            exit 1
+        }
+    fi
+    PATH="$PWD/.venv/bin:$PATH"
+
+    # The install is editable, so only what is built or listed calls for another.
+    stamp=".venv/installed${1:+-$1}"
+    sources=$({
+        echo "${DHDC_ROS_DISTRO:-}"
+        command -v c++ || true
+        ls dhdc_ros/nodes/*.py
+        cat pyproject.toml setup.py CMakeLists.txt msg/* action/* launch/*.py
+    } | cksum)
+    if [ "$(cat "$stamp" 2>/dev/null)" != "$sources" ] || ! python -c "import dhdc_ros.msg" 2>/dev/null; then
+        echo "Installing into .venv and building the ROS messages. This takes a few minutes, once." >&2
+        pip install --quiet --editable ".${1:+[$1]}"
+        echo "$sources" > "$stamp"
+    fi
+}
