@@ -1,0 +1,36 @@
+"""What consensus ADMM looks like from outside, whatever it solves and however its messages travel."""
+
+from typing import NamedTuple, Protocol
+
+from dhdc_ros.model.arrays import Floats
+
+
+class Proposal(NamedTuple):
+    """What some members of a group send out in one round."""
+
+    copies: Floats  # (copies, width): a copy variable in each row; column 0 is the member that it is a copy of
+    reports: Floats  # (proposing members, width): their residuals, from which everyone decides alike when to stop
+
+
+class Consensus(Protocol):
+    """One group's ADMM, as seen by whoever stands for the members in `own`.
+
+    A round is `propose`, an exchange of proposals, `agree`, and an exchange of the rows of `values`.
+    """
+
+    values: Floats  # (members, width): the consensus variables; the answer, once `agree` has returned True
+    faults: Floats  # (members,): at the end, how far each member is from its constraints; positive means failure
+    residuals: list[list[float]]  # primal and dual, for each round so far
+
+    def propose(self, own: range) -> Proposal:
+        """The local and dual updates: copies of these members and of their neighbours."""
+
+    def agree(self, own: range, proposal: Proposal) -> bool:
+        """The global update of these members, from everyone's proposals joined in member order. True ends the ADMM."""
+
+
+def run_in_memory(group: Consensus) -> None:
+    """Stand for every member of a group until its ADMM ends."""
+    everyone = range(len(group.values))
+    while not group.agree(everyone, group.propose(everyone)):
+        pass

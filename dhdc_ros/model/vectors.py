@@ -1,0 +1,34 @@
+"""Arithmetic on three-tuples, which kernels keep in registers."""
+
+import math
+
+from dhdc_ros.compiled import inner
+from dhdc_ros.model.arrays import Vector
+
+
+@inner
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inner
+def length(a: Vector) -> float:
+    return math.sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2])
+
+
+@inner
+def scaled(factor: float, a: Vector) -> Vector:
+    return factor * a[0], factor * a[1], factor * a[2]
+
+
+@inner
+def plus(a: Vector, factor: float, b: Vector) -> Vector:
+    """a + factor b."""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@inner
+def unit(a: Vector) -> Vector:
+    """The direction of a vector; the x axis for one of no length."""
+    size = length(a)
+    return scaled(1 / size, a) if size > 0 else (1.0, 0.0, 0.0)

@@ -1,0 +1,207 @@
+"""One attempt at a plan under given choices: up, first guess, down, certify."""
+
+import logging
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dhdc_ros.errors import PlanningError
+from dhdc_ros.model.arrays import Flags, Floats, Ints
+from dhdc_ros.model.distance import build_field
+from dhdc_ros.model.hierarchy import ROOT, Hierarchy
+from dhdc_ros.model.plan import Plan, Record
+from dhdc_ros.model.scenario import Scenario
+from dhdc_ros.planning import guide as guides
+from dhdc_ros.planning.crew import Crew, Progress
+from dhdc_ros.planning.design import Design, Outline
+from dhdc_ros.planning.downward import pose_root
+from dhdc_ros.planning.feedback import Feedback, choose_feedback
+from dhdc_ros.planning.horizon import MOST_STEPS, likely_steps
+from dhdc_ros.planning.memory import check_memory
+from dhdc_ros.safety.certificate import Certificate, certify
+from dhdc_ros.steering.spline import choose_knots
+
+_MOST_SEGMENTS = 2000
+_NAMED = 4  # cliques or agents in one message
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Choices:
+    """What a repair may change."""
+
+    hierarchy: Hierarchy
+    widening: Floats  # (C,)
+    steps: int
+    hurry: bool = False  # replace `steps` with as few as look likely to do
+    limited: bool = True  # False leaves the limits out, to tell their troubles from those of geometry
+    refinement: int = 0  # doublings of the number of segments
+    tightness: int = 0  # of the agents' tubes
+    routing: int = 0  # above 0: search routes even with no wall in the way, with this seed
+    guide: guides.Guide | None = None  # None: choose one
+
+    def dissolved(self, gone: Flags) -> "Choices":
+        hierarchy = self.hierarchy.dissolve(gone)
+        return replace(self, hierarchy=hierarchy, widening=np.ones(hierarchy.cliques), guide=None)
+
+
+class Outcome(NamedTuple):
+    choices: Choices  # as they were in the end
+    design: Design
+    top: Outline
+    plan: Plan
+    faulty: Ints  # the members that the solver or the certificate faults
+    certificate: Certificate | None  # None if the solver failed, or the limits were left out
+
+    @property
+    def passed(self) -> bool:
+        return not len(self.faulty) and (self.certificate is None or self.certificate.passed)
+
+
+class Attempts:
+    """Makes attempts for one scenario, and keeps the record of them."""
+
+    def __init__(self, scenario: Scenario, crew: Crew, solver: str, workers: int, progress: Progress) -> None:
+        self.scenario, self.record = scenario, Record(solver)
+        self.goal_index: Ints = np.arange(scenario.agents)
+        self.assigned = scenario  # with each agent's own goal in its row
+        self._crew, self._workers, self._progress = crew, workers, progress
+        self._field = build_field(scenario.obstacles)
+        self._feedback: dict[tuple[int, int], Feedback] = {}
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        self._progress(name, 0, 1)
+        began = time.perf_counter()
+        yield
+        self.record.seconds[name] = self.record.seconds.get(name, 0.0) + time.perf_counter() - began
+
+    def note(self, message: str) -> None:
+        if message not in self.record.notes:
+            self.record.notes.append(message)
+            logging.getLogger("dhdc_ros").info(message)
+
+    def dissolve(self, choices: Choices, gone: Flags, reason: str) -> Choices:
+        names = listed([choices.hierarchy.path(clique) for clique in np.flatnonzero(gone)[:_NAMED]], int(gone.sum()))
+        self.note(f"merged clique {names} into the group above: {reason}")
+        return choices.dissolved(gone)
+
+    def make(self, choices: Choices) -> Outcome:
+        choices, design, top = self._prepare(choices)
+        assert choices.guide is not None
+        with self.stage("steering"):
+            draft = self._crew.steer(design, pose_root(design, top, *guides.first_guess(design, top, choices.guide)))
+        plan = Plan(
+            scenario=self.scenario,
+            hierarchy=design.hierarchy,
+            goal_index=self.goal_index,
+            knots=design.knots,
+            controls=draft.controls,
+            gains=design.feedback.gains,
+            clique_starts=draft.clique_starts,
+            clique_controls=draft.clique_controls,
+            clique_covariances=draft.clique_covariances,
+            record=replace(self.record, residuals=draft.residuals),
+        )
+        faulty, certificate = np.flatnonzero(draft.faults != 0), None
+        if not len(faulty) and choices.limited:
+            certificate = self.certify(plan)
+            faulty = np.unique([member for found in certificate.violations for member in found.members]).astype(int)
+        return Outcome(choices, design, top, plan, faulty, certificate)
+
+    def certify(self, plan: Plan) -> Certificate:
+        with self.stage("certifying"):
+            return certify(plan, self._workers)
+
+    def _prepare(self, choices: Choices) -> tuple[Choices, Design, Outline]:
+        """Estimate, and again whenever that shows that the hierarchy, the horizon or the knots must change."""
+        detail, design = 0, None
+        while True:
+            choices, wanted = self._design(choices, detail)
+            if design is None or design.hierarchy is not wanted.hierarchy or not _same_timing(design, wanted):
+                design = wanted
+                with self.stage("estimating"):
+                    crowded, top = self._crew.estimate(design)
+            if crowded.any():
+                choices = self.dissolve(choices, crowded, "too near a sibling or an obstacle at the start or goal")
+            elif choices.guide is None:
+                choices = self._guided(choices, design, top)
+            elif choices.hurry:
+                choices = replace(choices, steps=likely_steps(design, top, choices.guide.length), hurry=False)
+            elif choices.guide.binding and not detail:
+                # Segments about as long as two bodies are wide can turn any corner that the guide does.
+                detail = math.ceil(choices.guide.length / (3 * guides.narrowest_body(design, top))) + 1
+            else:
+                return choices, design, top
+
+    def _guided(self, choices: Choices, design: Design, top: Outline) -> Choices:
+        if not (choices.routing or guides.is_walled(design, top)):
+            return replace(choices, guide=guides.straight_guide(design, top))
+        with self.stage("routing"):
+            guide, unreachable = guides.routed_guide(design, top, choices.routing)
+        stuck, cliques = design.hierarchy.members(ROOT)[unreachable], design.hierarchy.cliques
+        if guide is not None:
+            return replace(choices, guide=guide)
+        if stuck[-1] < cliques:
+            return self.dissolve(choices, np.isin(np.arange(cliques), stuck), "no way is wide enough for it")
+        if choices.tightness < 2:
+            return replace(choices, tightness=2)
+        agents, scenario = stuck[stuck >= cliques] - cliques, self.assigned
+        width = 2 * (top.radii[unreachable][-1].max() + scenario.obstacle_clearance)
+        raise PlanningError(
+            f"{scenario.source}: the goal of agent {listed(scenario.names[agents[:_NAMED]].tolist(), len(agents))} is "
+            f"unreachable: no way from the start is {width:.3g} m wide. Move the goal, or lower clearance.obstacles",
+            agents.tolist(),
+            scenario.goals[agents[:100], : scenario.dimension].tolist(),
+        )
+
+    def _design(self, choices: Choices, detail: int) -> tuple[Choices, Design]:
+        scenario = self.assigned
+        choices, feedback = self._with_feedback(choices)
+        knots = choose_knots(choices.steps, self._segments(choices, detail))
+        check_memory(scenario, choices.hierarchy.cliques, len(knots), choices.steps)
+        if not choices.limited:
+            scenario = replace(scenario, speed_limit=math.inf, acceleration_limit=math.inf)
+        return choices, Design(
+            scenario=scenario,
+            field=self._field,
+            solver=self.record.solver,
+            hierarchy=choices.hierarchy,
+            knots=knots,
+            feedback=feedback,
+            widening=choices.widening,
+        )
+
+    def _with_feedback(self, choices: Choices) -> tuple[Choices, Feedback]:
+        key = choices.steps, choices.tightness
+        if key not in self._feedback:
+            check_memory(self.scenario, choices.hierarchy.cliques, 0, choices.steps)
+            try:
+                with self.stage("feedback"):
+                    self._feedback = {key: choose_feedback(self.assigned, key[0], self.record.solver, key[1])}
+            except PlanningError:
+                if self.scenario.steps is not None or choices.steps >= MOST_STEPS:
+                    raise
+                return self._with_feedback(replace(choices, steps=min(choices.steps * 3 // 2, MOST_STEPS)))
+        return choices, self._feedback[key]
+
+    def _segments(self, choices: Choices, detail: int) -> int:
+        """More for a crowd, whose members swerve many times, and for limits, which make the pace uneven."""
+        largest = int(np.diff(choices.hierarchy.groups[0]).max())
+        usual = max(min(2.5 * math.sqrt(largest), 50), 32 if self.scenario.limited else 20)
+        affordable = max(2e7 / self.scenario.agents, 20)
+        segments = self.scenario.settings.segments or min(max(usual, detail), affordable)
+        return min(max(int(segments), 3) << choices.refinement, _MOST_SEGMENTS)
+
+
+def listed(names: list[str], count: int) -> str:
+    """The first few of `count` names, for a message."""
+    return ", ".join(map(repr, names)) + (f" and {count - len(names):,} more" if count > len(names) else "")
+
+
+def _same_timing(one: Design, other: Design) -> bool:
+    return one.feedback is other.feedback and np.array_equal(one.knots, other.knots)

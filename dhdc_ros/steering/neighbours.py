@@ -1,0 +1,268 @@
+"""Find the contacts that are violated or nearly so. Only these take part in a round, and the set grows as paths move."""
+
+import math
+
+import numpy as np
+
+from dhdc_ros.compiled import inner, kernel
+from dhdc_ros.model.arrays import Floats, Ints
+from dhdc_ros.model.distance import next_piece, piece_distance
+from dhdc_ros.steering.contacts import ACCELERATION, BOUND, MID_TUBE, OBSTACLE, SIBLING, SPEED, TUBE, pack
+from dhdc_ros.steering.group import Group, Scene
+
+_SKIN = 1.15  # a contact is listed within this multiple of the room that it needs
+_SMALL_GROUP = 96  # up to this size, trying every pair is quicker than a broad phase
+_BLOCK = 2  # segments that the broad phase takes together
+
+
+@kernel
+def find_contacts(
+    scene: Scene, group: Group, points: Floats, first: int, last: int, known: Ints, forces: Floats
+) -> tuple[Ints, Floats]:
+    """The sorted contacts of members `first` to `last`, and their dual variables, carried over from `known`.
+
+    A pair's contact belongs to its lower member.
+    """
+    track = _trace(scene, group, points)
+    count, segments = len(points), points.shape[2] - 2
+    edges, candidates = _sweep(track) if count > _SMALL_GROUP else (np.empty(0, np.int64), np.empty(0, np.int64))
+    found, gaps = np.empty(len(known) + 16 * count + 8 * segments, np.int64), np.empty(segments)
+    while True:
+        size = 0
+        for i in range(first, last):
+            size = _list_own(scene, group, track, i, found, size)
+            listed = count > _SMALL_GROUP
+            for entry in range(edges[i] if listed else i + 1, edges[i + 1] if listed else count):
+                j = candidates[entry] if listed else entry
+                if _pair_gaps(track, i, j, gaps):
+                    for k in range(segments):
+                        if gaps[k] < 0:
+                            size = _append(found, size, pack(i, SIBLING + j, k))
+            if len(scene.field.pieces) and math.isinf(group.tube[0]):
+                size = _list_obstacles(scene, track, i, found, size)
+        if size <= len(found):
+            return _merge(found, size, known, forces)
+        found = np.empty(size, np.int64)
+
+
+@inner
+def _append(found: Ints, size: int, contact: int) -> int:
+    """Counts on past the end, so that the caller learns how much room it takes."""
+    if size < len(found):
+        found[size] = contact
+    return size + 1
+
+
+@kernel
+def _trace(scene: Scene, group: Group, points: Floats) -> Floats:
+    """(n, 4, S+1): positions at the knots, then how far each segment reaches from its chord, with half a clearance."""
+    basis, segments = scene.spline.basis, points.shape[2] - 2
+    track = np.zeros((len(points), 4, segments + 1))
+    for i in range(len(points)):
+        for axis in range(3):
+            for k in range(segments):
+                a, b, c = points[i, axis, k], points[i, axis, k + 1], points[i, axis, k + 2]
+                track[i, axis, k] = basis[k, 0, 0] * a + basis[k, 0, 1] * b
+                track[i, 3, k] += (basis[k, 2, 0] * a + basis[k, 2, 1] * b + basis[k, 2, 2] * c) ** 2
+            track[i, axis, segments] = points[i, axis, segments + 1]
+        for k in range(segments):
+            radius = max(group.radii[i, k], group.radii[i, k + 1]) + scene.agent_clearance / 2
+            track[i, 3, k] = math.sqrt(track[i, 3, k]) / 4 + _SKIN * radius
+    return track
+
+
+@inner
+def _pair_gaps(track: Floats, i: int, j: int, gaps: Floats) -> bool:
+    """Set each segment's gap negative where two chords are within reach, and say whether any is. No branches."""
+    near = 0
+    for k in range(len(gaps)):
+        x, y, z = track[i, 0, k] - track[j, 0, k], track[i, 1, k] - track[j, 1, k], track[i, 2, k] - track[j, 2, k]
+        dx = track[i, 0, k + 1] - track[j, 0, k + 1] - x
+        dy = track[i, 1, k + 1] - track[j, 1, k + 1] - y
+        dz = track[i, 2, k + 1] - track[j, 2, k + 1] - z
+        span = dx * dx + dy * dy + dz * dz + 1e-30
+        along = -(x * dx + y * dy + z * dz)
+        cut = 0.0 if along < 0 else along
+        cut = span if cut > span else cut
+        gap = (x * x + y * y + z * z - (track[i, 3, k] + track[j, 3, k]) ** 2) * span - cut * (2 * along - cut)
+        gaps[k] = gap
+        near += gap < 0
+    return near > 0
+
+
+@inner
+def _list_own(scene: Scene, group: Group, track: Floats, i: int, found: Ints, size: int) -> int:
+    """The tube, the limits and the bounds."""
+    segments, frame = track.shape[2] - 1, group.frame
+    if math.isfinite(group.tube[0]):
+        before = size
+        for k in range(segments):
+            room = max(min(group.tube[k], group.tube[k + 1]) * 0.97 - track[i, 3, k], 0.0)
+            here = track[i, 0, k] ** 2 + track[i, 1, k] ** 2 + track[i, 2, k] ** 2
+            there = track[i, 0, k + 1] ** 2 + track[i, 1, k + 1] ** 2 + track[i, 2, k + 1] ** 2
+            if max(here, there) >= room * room:
+                size = _append(found, size, pack(i, TUBE, k))
+        for entry in range(before, size):
+            size = _append(found, size, found[min(entry, len(found) - 1)] + pack(0, MID_TUBE, 0))
+    for k in range(1, group.speeds.shape[1] - 1):
+        if math.isfinite(group.speeds[i, k]):
+            size = _append(found, size, pack(i, SPEED, k))
+    for k in range(group.accelerations.shape[1]):
+        if math.isfinite(group.accelerations[i, k]):
+            size = _append(found, size, pack(i, ACCELERATION, k))
+    for wall in range(6):
+        axis, sign = wall >> 1, 1.0 - 2 * (wall & 1)
+        for k in range(segments if math.isfinite(scene.bounds[wall & 1, axis]) else 0):
+            inside = min(sign * frame[axis, k], sign * frame[axis, k + 1], sign * frame[axis, k + 2])
+            inside += min(sign * track[i, axis, k], sign * track[i, axis, k + 1])
+            if inside - sign * scene.bounds[wall & 1, axis] < track[i, 3, k]:
+                size = _append(found, size, pack(i, BOUND + wall, k))
+    return size
+
+
+@inner
+def _list_obstacles(scene: Scene, track: Floats, i: int, found: Ints, size: int) -> int:
+    before = size
+    for k in range(track.shape[2] - 1):
+        x, y, z = track[i, 0, k], track[i, 1, k], track[i, 2, k]
+        dx, dy, dz = (track[i, 0, k + 1] - x) / 2, (track[i, 1, k + 1] - y) / 2, (track[i, 2, k + 1] - z) / 2
+        reach = track[i, 3, k] + _SKIN * (scene.obstacle_clearance - scene.agent_clearance / 2)
+        reach += math.sqrt(dx * dx + dy * dy + dz * dz)
+        middle = (x + dx, y + dy, z + dz)
+        piece, node = next_piece(scene.field, 0, middle, reach)
+        while piece >= 0:
+            if piece_distance(scene.field.pieces, piece, middle)[0] < reach:
+                size = _append(found, size, pack(i, OBSTACLE + piece, k))
+            piece, node = next_piece(scene.field, node, middle, reach)
+    if size <= len(found):
+        _sort(found, before, size)
+    return size
+
+
+@inner
+def _sort(values: Ints, first: int, last: int) -> None:
+    """Shell sort: the runs are short, and it compiles in a fraction of the time of NumPy's."""
+    gap = last - first
+    while gap > 1:
+        gap = max((5 * gap - 1) // 11, 1)
+        for entry in range(first + gap, last):
+            value, place = values[entry], entry
+            while place - gap >= first and values[place - gap] > value:
+                values[place] = values[place - gap]
+                place -= gap
+            values[place] = value
+
+
+@kernel
+def _sweep(track: Floats) -> tuple[Ints, Ints]:
+    """For each member, the higher members whose boxes meet its own at some time, as `edges` and `candidates`."""
+    count, segments = len(track), track.shape[2] - 1
+    boxes, lined_up = np.empty((count, 6)), np.empty((6, count))
+    order, pairs, size = np.empty(count, np.int64), np.empty(32 * count, np.int64), 0
+    for block in range(0, segments, _BLOCK):
+        axis = _swept_boxes(track, block, min(block + _BLOCK, segments), boxes)
+        _line_up(boxes, axis, order, lined_up)
+        grown = _overlaps(lined_up, order, pairs, size)
+        if grown > len(pairs):
+            wider = np.empty(4 * grown, np.int64)
+            for entry in range(size):
+                wider[entry] = pairs[entry]
+            pairs = wider
+            _overlaps(lined_up, order, pairs, size)
+        size = grown
+    edges, candidates = np.zeros(count + 1, np.int64), np.empty(size, np.int64)
+    _by_member(pairs, size, edges, candidates, order)
+    return edges, candidates
+
+
+@inner
+def _swept_boxes(track: Floats, first: int, last: int, boxes: Floats) -> int:
+    """Boxes about these segments, in a frame that moves with the crowd. Returns the axis that it spreads most along."""
+    widest, spread = 0, -1.0
+    for axis in range(3):
+        for i in range(len(track)):
+            boxes[i, axis], boxes[i, axis + 3] = math.inf, -math.inf
+        for k in range(first, last + 1):
+            centre = 0.0
+            for i in range(len(track)):
+                centre += track[i, axis, k] / len(track)
+            for i in range(len(track)):
+                reach = max(track[i, 3, max(k - 1, first)], track[i, 3, min(k, last - 1)])
+                boxes[i, axis] = min(boxes[i, axis], track[i, axis, k] - centre - reach)
+                boxes[i, axis + 3] = max(boxes[i, axis + 3], track[i, axis, k] - centre + reach)
+        total = 0.0
+        for i in range(len(track)):
+            total += abs(boxes[i, axis] + boxes[i, axis + 3])
+        if total > spread:
+            widest, spread = axis, total
+    return widest
+
+
+@inner
+def _line_up(boxes: Floats, axis: int, order: Ints, lined_up: Floats) -> None:
+    """Sort the boxes by their low end along an axis, which becomes the first of `lined_up`."""
+    span = 1e-300
+    for i in range(len(boxes)):
+        span = max(span, abs(boxes[i, axis]))
+    for i in range(len(boxes)):
+        order[i] = (int((boxes[i, axis] / span + 1) * 2.0**37) << 23) | i
+    _sort(order, 0, len(order))
+    for place in range(len(boxes)):
+        rank, order[place] = order[place] >> 23, order[place] & ((1 << 23) - 1)
+        for turn in range(3):
+            lined_up[turn, place] = boxes[order[place], (axis + turn) % 3]
+            lined_up[turn + 3, place] = boxes[order[place], (axis + turn) % 3 + 3]
+        lined_up[0, place] = (rank / 2.0**37 - 1) * span  # rounded down as it was for the sort
+
+
+@inner
+def _overlaps(boxes: Floats, order: Ints, pairs: Ints, size: int) -> int:
+    for a in range(len(order)):
+        for b in range(a + 1, len(order)):
+            if boxes[0, b] > boxes[3, a]:
+                break
+            apart = (boxes[1, b] > boxes[4, a]) | (boxes[1, a] > boxes[4, b])
+            if not (apart | (boxes[2, b] > boxes[5, a]) | (boxes[2, a] > boxes[5, b])):
+                size = _append(pairs, size, (min(order[a], order[b]) << 32) | max(order[a], order[b]))
+    return size
+
+
+@inner
+def _by_member(pairs: Ints, size: int, edges: Ints, candidates: Ints, seen: Ints) -> None:
+    """Bucket the pairs by their lower member, sorted and without repeats."""
+    for entry in range(size):
+        edges[pairs[entry] >> 32] += 1
+    for i in range(len(seen)):
+        edges[i + 1] += edges[i]
+        seen[i] = -1
+    for entry in range(size):
+        edges[pairs[entry] >> 32] -= 1
+        candidates[edges[pairs[entry] >> 32]] = pairs[entry] & 0xFFFFFFFF
+    kept = 0
+    for i in range(len(seen)):
+        first, edges[i] = edges[i], kept
+        for entry in range(first, edges[i + 1]):
+            if seen[candidates[entry]] != i:
+                seen[candidates[entry]], candidates[kept] = i, candidates[entry]
+                kept += 1
+        _sort(candidates, edges[i], kept)
+    edges[len(seen)] = kept
+
+
+@kernel
+def _merge(found: Ints, size: int, known: Ints, forces: Floats) -> tuple[Ints, Floats]:
+    """The contacts found, and the known ones that still push."""
+    contacts, carried = np.empty(size + len(known), np.int64), np.zeros(size + len(known))
+    new, kept = 0, 0
+    for old in range(len(known) + 1):
+        if old < len(known) and forces[old] == 0:
+            continue
+        while new < size and (old == len(known) or found[new] <= known[old]):
+            if old == len(known) or found[new] < known[old]:
+                contacts[kept] = found[new]
+                kept += 1
+            new += 1
+        if old < len(known):
+            contacts[kept], carried[kept] = known[old], forces[old]
+            kept += 1
+    return contacts[:kept], carried[:kept]
