@@ -76,8 +76,7 @@ def _wished_radii(scenario: Scenario, steps: int, tightness: int) -> Floats:
     early = np.minimum(usual, np.maximum(0.9 * start_room, (first + start_room) / 2)).clip(min=1e-6)
     late = np.minimum(usual, np.maximum(0.9 * goal_room, (floor + goal_room) / 2)).clip(min=1e-6)
     middle = np.minimum(np.maximum(early, late), np.maximum(usual * _NARROWING**tightness, steady))
-    early = np.maximum(np.minimum(early, np.maximum(middle, opening)), 1.001 * first)
-    late = np.minimum(late, middle)
+    early, late = np.minimum(early, np.maximum(middle, opening)), np.minimum(late, middle)
     corners = np.stack([early, np.minimum(early, middle), middle, late, late], axis=1)
     time = np.linspace(0, 1, steps + 1)
     return corners @ np.array([np.interp(time, [0, 0.15, 0.5, 0.85, 1], row) for row in np.eye(5)])
@@ -87,6 +86,7 @@ def _problem(scenario: Scenario, tubes: Floats, share: float) -> FeedbackProblem
     dimension, goals = scenario.dimension, scenario.goal_covariances
     radii = np.empty((*tubes.shape, 3))
     radii[..., 0], radii[..., 2] = tubes, share * scenario.acceleration_limit
+    radii[:, 0, 0] = math.inf  # the start is given
     radii[..., 1] = _speed_radii(scenario, tubes.shape[1], share)
     singular = np.linalg.eigvalsh(goals)[:, :1, None] < _LEAST_VARIANCE
     return FeedbackProblem(
@@ -155,7 +155,7 @@ def _reachable_spread(scenario: Scenario, kind: int, steps: int) -> tuple[float,
     dimension, step = scenario.dimension, scenario.step
     asked = np.sqrt(np.diag(scenario.goal_covariances[kind]).reshape(2, dimension).max(1))
     position, velocity = np.diag(scenario.noise).reshape(2, dimension).max(1)
-    least = np.sqrt([position + step**2 * velocity / 4, velocity + position / step**2 / 100])
+    least = np.sqrt([position + step**2 * velocity / 4, velocity + position / step**2 / 100]).clip(min=1e-5)
     for factor in 1.5 ** np.arange(1, 20):
         position, velocity = (float(f"{value:.2g}") for value in np.maximum(asked, factor * least))
         if _is_possible(scenario, kind, steps, spread_covariance(position, velocity, dimension)):

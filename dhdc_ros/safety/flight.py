@@ -34,13 +34,21 @@ def flight_of(plan: Plan, spreads: Spreads) -> Flight:
     carried = np.concatenate([plan.clique_controls, np.zeros((1, *plan.controls.shape[1:]))])
     for level in hierarchy.levels:
         carried[level.start : level.stop] += carried[hierarchy.clique_parent[level.start : level.stop]]
-    arrays = *map(plain, (scenario.starts, plan.controls, carried)), *map(whole, (hierarchy.parent, scenario.kind))
-    return Flight(*arrays, whole(plan.knots), spreads.position_radii, float(scenario.step))  # type: ignore[call-arg]
+    return Flight(
+        starts=plain(scenario.starts),
+        controls=plain(plan.controls),
+        carried=plain(carried),
+        parent=whole(hierarchy.parent),
+        kind=whole(scenario.kind),
+        knots=whole(plan.knots),
+        radii=spreads.position_radii,
+        step=float(scenario.step),
+    )
 
 
 def whole(array: Ints) -> Ints:
     """The array as kernels are compiled for it: int64, contiguous and writable."""
-    return np.require(array, np.int64, "CW")
+    return np.require(array, np.int64, ["C", "W"])
 
 
 def run_tasks(work: Callable[[Task], Outcome], tasks: Iterable[Task], workers: int | None) -> list[Outcome]:

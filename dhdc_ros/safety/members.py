@@ -138,7 +138,7 @@ def _check_agents(flight: Flight, demands: _Demands, log: Log, greatest: Floats,
         for promise, margin, when, place in (
             (SPEED, demands.speed_limit - fastest[0], fastest[1], fastest[2]),
             (ACCELERATION, demands.acceleration_limit - hardest[0], hardest[1], hardest[2]),
-            (GOAL, -error, flight.knots[segments], position),
+            (GOAL, -error, int(flight.knots[segments]), position),
             (RANGE, FARTHEST - math.sqrt(extent), 0, vector(flight.starts[agent], 0, dimension)),
         ):
             note(log, promise, margin, member, -1, when, place)

@@ -25,14 +25,16 @@ class Spreads(NamedTuple):
 
 def propagate_spreads(scenario: Scenario, gains: Floats) -> Spreads:
     """Follow S' = (A + B G) S (A + B G)^T + W for gains (K, N, D, 2D)."""
-    arrays = scenario.start_covariances, gains, scenario.noise, scenario.control_weights
-    radii, shapes, finals, efforts = _propagate(*map(plain, arrays), float(scenario.step), scenario.alpha)
+    starts, noise, weights = map(plain, (scenario.start_covariances, scenario.noise, scenario.control_weights))
+    radii, shapes, finals, efforts = _propagate(
+        starts, plain(gains), noise, weights, float(scenario.step), scenario.alpha
+    )
     return Spreads(radii[0], radii[1], np.ascontiguousarray(radii[2, :, :-1]), shapes, finals, efforts)
 
 
 def plain(array: Floats) -> Floats:
     """The array as kernels are compiled for it: float64, contiguous and writable. Copies only if it must."""
-    return np.require(array, np.float64, "CW")
+    return np.require(array, np.float64, ["C", "W"])
 
 
 @inner

@@ -107,8 +107,10 @@ def _climb(problem: FeedbackProblem) -> Floats | None:
     barrier, count, dearest = 1e-2, bounds.shape[0] * bounds.shape[1], cost_of(bounds)
     now, slacks, best = evaluate(barrier * invert(aims)[0]), aims, None
     for _ in range(_ITERATIONS):
-        if is_feasible(now) and (best is None or now.cost < best.cost):
-            best = now
+        # Lowering the barrier before the bounds are met again would jam the multipliers against zero.
+        if is_feasible(now):
+            best = now if best is None or now.cost < best.cost else best
+            barrier = max(barrier / 5, _GAP / 4 * now.cost / count)
         if not now.dual < dearest or (best is not None and best.cost - now.dual < _GAP * best.cost):
             break
         inverses, excess = invert(slacks)[0], now.blocks - aims
@@ -118,13 +120,10 @@ def _climb(problem: FeedbackProblem) -> Floats | None:
         length, height = 1.0, now.dual + barrier * now.log_determinant
         while True:
             trial = evaluate(advance(now.multipliers, direction, length))
-            rise = trial.dual + barrier * trial.log_determinant - height
-            if rise > 0 or length < 1e-6:
+            if trial.dual + barrier * trial.log_determinant > height or length < 1e-6:
                 break
             length /= 2
         now, slacks = trial, advance(slacks, -excess - change - slacks, length)
-        if rise < 0.5 * length * barrier * count:
-            barrier = max(barrier / 5, _GAP / 4 * now.cost / count)
     return None if best is None else best.gains
 
 

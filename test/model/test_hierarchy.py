@@ -1,0 +1,38 @@
+"""The tree of cliques."""
+
+import numpy as np
+
+from dhdc_ros.model.hierarchy import ROOT, Hierarchy
+
+
+def uneven():
+    return Hierarchy.from_paths(["a/x", "", "b/x", "a"], np.array([0, 1, 2, 3, 0]))
+
+
+def paths(hierarchy):
+    return [hierarchy.path(clique) for clique in hierarchy.parent]
+
+
+def test_paths_become_cliques_in_order_of_level():
+    hierarchy = uneven()
+    assert paths(hierarchy) == ["a/x", "", "b/x", "a", "a/x"]
+    assert hierarchy.levels == [range(2), range(2, 4)]
+    assert hierarchy.ancestry(3) == [1, 3]
+
+
+def test_groups_mix_cliques_and_agents():
+    hierarchy = uneven()
+    assert hierarchy.members(ROOT).tolist() == [0, 1, 4 + 1]
+    assert hierarchy.members(0).tolist() == [2, 4 + 3]
+    assert hierarchy.agents_under(0).tolist() == [0, 3, 4]
+    assert hierarchy.agents_under(4 + 2).tolist() == [2]
+
+
+def test_a_flat_fleet_is_one_group():
+    assert Hierarchy.flat(3).members(ROOT).tolist() == [0, 1, 2]
+    assert Hierarchy.flat(3).levels == []
+
+
+def test_dissolving_hands_members_up_and_keeps_cousins_distinct():
+    assert paths(uneven().dissolve(np.array([True, True, False, False]))) == ["a.x", "", "b.x", "", "a.x"]
+    assert paths(uneven().dissolve(np.array([False, False, True, False]))) == ["a", "", "b/x", "a", "a"]

@@ -1,0 +1,74 @@
+"""Impossible starts and goals are refused with one message, and possible ones are not."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+from support.fleets import make_scenario
+
+from dhdc_ros.errors import InputError
+from dhdc_ros.model.gaussians import quantile, spread_covariance
+from dhdc_ros.model.obstacles import Ball, Box, OccupancyMap
+from dhdc_ros.safety.endpoints import check_endpoints, room_at_ends
+
+SIGMAS = quantile(0.997, 2) ** 0.5
+STARTS, GOALS = [[0, 0], [0, 1]], [[5, 0], [5, 1]]
+
+
+def is_refused(scenario):
+    try:
+        check_endpoints(scenario)
+    except InputError:
+        return True
+    return False
+
+
+@pytest.mark.parametrize(
+    ("starts", "goals", "changes", "words"),
+    [
+        ([[0, 0], [0, 0.2]], GOALS, {}, r"starts of 'r0' at \(0, 0\) and 'r1' .* 0.2 m apart, and must be 0.2863"),
+        (STARTS, [[5, 0], [5, 0]], {}, "goals of 'r0' .* 0 m apart.*clearance.agents"),
+        (STARTS, GOALS, {"obstacles": (Ball((9, 9), 1), Ball((5, 1), 0.5))}, "goal of 'r1' .* inside obstacle 2"),
+        (STARTS, GOALS, {"obstacles": (Box((-2, -1), (-0.15, 0)),)}, "start of 'r0' .* 0.15 m from .* 0.1682 m"),
+        (STARTS, GOALS, {"obstacles": (OccupancyMap(np.zeros((4, 4), bool), 1, (-1, -1, 0)),)}, "goal .* map.* 1 more"),
+        (STARTS, GOALS, {"bounds": Box((-1, -1), (6, 0.5))}, "start of 'r1' .* 0.5 m outside `bounds`"),
+        (STARTS, GOALS, {"bounds": Box((-1, -0.05), (6, 2))}, "start of 'r0' .* only 0.05 m inside `bounds`"),
+        (STARTS, GOALS, {"speed_limit": 0.03}, "start speed of 'r0' .* limits.speed"),
+    ],
+)
+def test_the_message_names_the_file_the_agent_and_the_cause(starts, goals, changes, words):
+    with pytest.raises(InputError, match=f"^room.yaml: the {words}"):
+        check_endpoints(make_scenario(starts, goals, source="room.yaml", **changes))
+
+
+def test_a_goal_velocity_over_the_limit_is_refused():
+    scenario = make_scenario(STARTS, GOALS, speed_limit=1.0)
+    scenario.goals[1, 2:] = 0.6, 0.8
+    with pytest.raises(InputError, match=r"goal speed of 'r1' .* is 1 m/s"):
+        check_endpoints(scenario)
+
+
+@pytest.mark.parametrize("spare", [0.0, -1e-5])
+def test_starts_need_their_own_radii_but_goals_only_that_of_the_noise(spare):
+    start, goal = 0.15 + 2 * 0.02 * SIGMAS + spare, 0.15 + 2 * 0.001 * SIGMAS + spare
+    assert is_refused(make_scenario([[0, 0], [0, start]], GOALS)) == (spare < 0)
+    assert is_refused(make_scenario(STARTS, [[5, 0], [5, goal]])) == (spare < 0)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_nearest_pair_is_never_missed(seed):
+    random, dimension = np.random.default_rng(seed), 2 + seed % 2
+    starts = random.uniform(-50, 50, (200, dimension)) + 1e5
+    goals = np.arange(200)[:, None] * np.full(dimension, 10.0)
+    exact = {"start_covariances": spread_covariance(0, 0, dimension)[None]}
+    assert is_refused(make_scenario(starts, goals, agent_clearance=pdist(starts).min() + 1e-4, **exact))
+    assert not is_refused(make_scenario(starts, goals, agent_clearance=pdist(starts).min(), **exact))
+
+
+def test_a_heap_of_agents_on_one_spot_is_refused():
+    assert is_refused(make_scenario(np.zeros((200_000, 2)), np.zeros((200_000, 2))))
+
+
+def test_room_is_what_neighbours_and_walls_leave():
+    scenario = make_scenario([[0, 0], [0, 0.35]], GOALS, bounds=Box((-1, -1), (5.04, 2)))
+    assert np.ravel(room_at_ends(scenario, np.array([0.2]))) == pytest.approx([0.1, 0.04])
+    assert np.ravel(room_at_ends(scenario, np.array([0.08]))) == pytest.approx([0.08, 0.04])
