@@ -23,6 +23,12 @@ class Outcome(NamedTuple):
     status: int = 0
 
 
+def failure(message: str, status: int, facts: dict[str, Any] | None = None, text: str = "") -> Outcome:
+    """Say what went wrong on standard error, and again in the JSON."""
+    print(f"{_ERASE_LINE * sys.stderr.isatty()}dhdc: error: {message}", file=sys.stderr)
+    return Outcome({**(facts or {}), "error": message, "exit_status": status}, text, status)
+
+
 class Progress:
     """Call it with (stage, done, total). Quick work shows nothing; a log gets a line now and then."""
 

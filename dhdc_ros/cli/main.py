@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from dhdc_ros import __version__
-from dhdc_ros.cli.console import Outcome, messages_on_stderr
+from dhdc_ros.cli.console import Outcome, failure, messages_on_stderr
 from dhdc_ros.errors import DhdcError, InputError
 
 # Each is a module here. Its add_parser(subparsers) adds a parser with set_defaults(run=...), and every parser is given
@@ -89,13 +89,8 @@ def _run(words: list[str]) -> Outcome:
     except SystemExit as stop:  # --help and --version
         return Outcome(None, "", int(stop.code or 0))
     except DhdcError as error:
-        return _failure(str(error), error.exit_status)
+        return failure(str(error), error.exit_status)
     except MemoryError:
-        return _failure("there is not enough memory for this job", InputError.exit_status)
+        return failure("there is not enough memory for this job", InputError.exit_status)
     except KeyboardInterrupt:
-        return _failure("interrupted", INTERRUPTED)
-
-
-def _failure(message: str, status: int) -> Outcome:
-    print(f"dhdc: error: {message}", file=sys.stderr)
-    return Outcome({"error": message, "exit_status": status}, "", status)
+        return failure("interrupted", INTERRUPTED)

@@ -33,8 +33,9 @@ def run(arguments: argparse.Namespace) -> Outcome:
     stages = {"reading": time.perf_counter() - started}
 
     # Only now, so that bad input is refused without the wait for the solver.
-    from dhdc_ros.cli.summary import describe, plan_facts
+    from dhdc_ros.cli.summary import describe
     from dhdc_ros.formats.plan_file import save_plan
+    from dhdc_ros.formats.verdict import plan_facts
     from dhdc_ros.planning.planner import plan as make_plan
     from dhdc_ros.safety.certificate import require_certified
 

@@ -2,40 +2,12 @@
 
 from typing import Any
 
-from dhdc_ros.formats.plan_header import plain
-from dhdc_ros.model.plan import Plan
-from dhdc_ros.safety.certificate import Certificate
-from dhdc_ros.safety.violations import Margin
-
 _MARGINS_SHOWN = ("separation", "obstacle", "bounds", "speed", "acceleration")
 _MOST_SHOWN = 10  # notes, and violations
 
 
-def plan_facts(plan: Plan, certificate: Certificate) -> dict[str, Any]:
-    """Plain values, as --json prints them."""
-    facts = {
-        "certified": certificate.passed,
-        "agents": plan.scenario.agents,
-        "cliques": plan.hierarchy.cliques,
-        "levels": len(plan.hierarchy.levels),
-        "dimension": plan.scenario.dimension,
-        "steps": plan.steps,
-        "duration": round(plan.duration, 9),
-        "effort_per_agent": certificate.effort_per_agent,
-        "solver": plan.record.solver,
-        "margins": {kind: _margin_facts(margin) for kind, margin in certificate.margins.items()},
-        "violations": [_margin_facts(violation) for violation in certificate.violations],
-        "notes": plan.record.notes,
-    }
-    return dict(plain(facts))
-
-
-def _margin_facts(margin: Margin) -> dict[str, Any]:
-    return {key: getattr(margin, key) for key in ("kind", "value", "unit", "step", "place", "message")}
-
-
 def describe(headline: str, facts: dict[str, Any]) -> str:
-    """The same facts, for a person."""
+    """The facts of formats.verdict, for a person."""
     cliques = f"{counted(facts['cliques'], 'clique')} on {counted(facts['levels'], 'level')}"
     groups = cliques if facts["cliques"] else "one group"
     rows = [
@@ -46,7 +18,7 @@ def describe(headline: str, facts: dict[str, Any]) -> str:
         ("duration", f"{facts['duration']:g} s in {facts['steps']:,} steps"),
     ]
     if facts["effort_per_agent"] is not None:
-        rows.append(("effort", f"{facts['effort_per_agent']:,.5g} per agent"))
+        rows.append(("effort", f"{float(format(facts['effort_per_agent'], '.4g')):,.12g} per agent"))
     if facts["certified"]:
         rows += [("tightest", facts["margins"][kind]["message"]) for kind in _MARGINS_SHOWN if kind in facts["margins"]]
     rows += _listed("broken", [violation["message"] for violation in facts["violations"]])

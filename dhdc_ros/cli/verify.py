@@ -1,9 +1,12 @@
 """`dhdc verify`."""
 
 import argparse
+import dataclasses
+import time
 from typing import Any
 
-from dhdc_ros.cli.console import Outcome, whole_number
+from dhdc_ros.cli.console import Outcome, Progress, failure, whole_number
+from dhdc_ros.errors import PlanningError
 
 
 def add_parser(subparsers: Any) -> None:
@@ -20,7 +23,27 @@ def add_parser(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     from dhdc_ros.formats.plan_file import load_plan
-    from dhdc_ros.safety.certificate import require_certified
 
-    require_certified(load_plan(arguments.plan))
-    return Outcome({"certified": True}, "Certified.")
+    started, progress = time.perf_counter(), Progress()
+    plan = load_plan(arguments.plan)
+
+    # Only now, so that a damaged file is refused without the wait for Numba.
+    from dhdc_ros.cli.summary import describe, row
+    from dhdc_ros.formats.verdict import plan_facts
+    from dhdc_ros.safety.certificate import certify
+    from dhdc_ros.safety.rollouts import run_rollouts
+
+    progress("certifying", 0, 1)
+    facts = plan_facts(plan, certify(plan)) | {"rollouts": None}
+    lines = []
+    if arguments.rollouts and facts["certified"]:
+        progress("flying rollouts", 0, 1)
+        rollouts = run_rollouts(plan, arguments.rollouts, arguments.seed)
+        facts["rollouts"] = dataclasses.asdict(rollouts)
+        lines.append(row("noise", rollouts.summary()))
+    facts["seconds"] = time.perf_counter() - started
+    if facts["certified"]:
+        headline = f"{arguments.plan} is certified: every promise holds ({facts['seconds']:.1f} s)."
+        return Outcome(facts, "\n".join([describe(headline, facts), *lines]))
+    message = f"{arguments.plan} is not certified: {facts['violations'][0]['message']}"
+    return failure(message, PlanningError.exit_status, facts, describe(f"{arguments.plan} must not be flown.", facts))
