@@ -1,4 +1,4 @@
-"""Find the contacts that are violated or nearly so. Only these take part in a round, and the set grows as paths move."""
+"""Find the contacts that are violated or nearly so. Only these take part in a round; the set grows as paths move."""
 
 import math
 

@@ -60,7 +60,7 @@ def propose(
         if violation > reports[i, VIOLATION] * size:
             reports[i, VIOLATION], reports[i, CAUSE] = violation / size, other
         # Aim a little wide, so that the iterates become feasible before they converge. The fixed ends cannot.
-        limit = other == SPEED or other == ACCELERATION
+        limit = SPEED <= other <= ACCELERATION
         leverage = 1.0 if limit else (s * s if k == 0 else 1.0) * ((1 - s) ** 2 if k == last else 1.0)
         margin = tuning.margin if other >= SIBLING else _LIMIT_MARGIN if limit else MARGIN
         violation = min(violation + margin * size * leverage, (1.0 if limit else _LONGEST_PUSH) * size)
