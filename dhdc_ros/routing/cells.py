@@ -12,7 +12,7 @@ import numpy as np
 from dhdc_ros.compiled import kernel
 from dhdc_ros.model.arrays import Flags, Floats, Ints
 from dhdc_ros.model.distance import Field, nearest, next_piece, piece_distance
-from dhdc_ros.routing.space import dot, row
+from dhdc_ros.routing.space import ZERO, dot, row
 
 _ROOTS = 2000
 _FIRST_CELLS = 50_000  # the most that are made before any route asks for more
@@ -142,7 +142,7 @@ def _survey(
         if gaps[cell] >= radius + reach:
             continue
         outward = piece_distance(field.pieces, closest, centre)[1]
-        node, width = np.int64(0), np.inf
+        node, width = ZERO, np.inf
         while not blocked[cell]:
             piece, node = next_piece(field, node, centre, radius + 2 * reach)
             if piece < 0:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dhdc_ros.compiled import inner, kernel
 from dhdc_ros.model.arrays import Floats, Ints
-from dhdc_ros.routing.space import dot, minus, row
+from dhdc_ros.routing.space import ZERO, dot, minus, row
 
 
 class Graph(NamedTuple):
@@ -76,7 +76,7 @@ def _cheapest(
     """A* to the target, or Dijkstra's search of the whole graph if the target is negative."""
     done = np.zeros(len(reached), np.bool_)
     reached[source] = 0.0
-    size = push(heap, np.int64(0), 0.0, source)
+    size = push(heap, ZERO, 0.0, source)
     while size:
         node, size = pop(heap, size)
         if node == target:

@@ -3,17 +3,28 @@
 A state is a node and a stretch of ticks in which the robot can stand there. Distances are exact, between ticks too.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from dhdc_ros.compiled import inner, kernel
+from dhdc_ros.compiled import inner
 from dhdc_ros.model.arrays import Flags, Floats, Ints, Vector
 from dhdc_ros.routing.graph import Graph, pop, push
-from dhdc_ros.routing.space import minus, moved, row
+from dhdc_ros.routing.space import ZERO, minus, moved, row
 from dhdc_ros.routing.traffic import FOREVER, FROM, NEXT, ROBOT, UNTIL, Traffic, passing_square
 
 _NODE, _OPENS, _CLOSES, _REACHED, _LEFT, _BEFORE, _DONE = range(7)  # the columns of a state
 _MOST_STATES = 400_000
-_HASTE = 1.02  # the weight of the time left: a little over 1 spares the search the many equally good ways
+
+
+class Leg(NamedTuple):
+    """A journey between two nodes. It may take `haste` times longer than it must, which shortens the search."""
+
+    source: int
+    target: int
+    begins: int
+    deadline: int
+    haste: float
 
 
 class IntervalSearch:
@@ -24,16 +35,17 @@ class IntervalSearch:
         self._states, self._heap = np.empty((_MOST_STATES, 7), np.int64), np.empty((_MOST_STATES, 2))
 
     def earliest(
-        self, traffic: Traffic, squares: Floats, ticks: Floats, left: Floats, leg: tuple[int, int, int, int]
+        self, traffic: Traffic, squares: Floats, ticks: Floats, left: Floats, leg: Leg, crowding: float
     ) -> Floats | None:
-        """Positions (k, 3) at each tick of a leg (source, target, first tick, latest arrival), or None.
+        """Positions (k, 3) at each tick of a leg, or None.
 
         `squares` (n,) are the squared distances to keep from each robot, `ticks` (2E,) the time that each arc takes
         and `left` (V,) the time from each node to the target. The robot can stay at the target for ever.
+        `crowding`, the visits per node, weighs the work.
         """
         spans, unsafe = np.full((len(left), 2), -1), np.zeros(traffic.paths.shape[1] + 1, bool)
         state, work = _search(self.graph, traffic, squares, ticks, left, leg, self._states, spans, self._heap, unsafe)
-        self.work += work + len(left) // 8
+        self.work += int(work * (1 + crowding / 10)) + len(left) // 8
         if state < 0:
             return None
         chain = [state]
@@ -88,22 +100,22 @@ def _delay(traffic: Traffic, squares: Floats, node: int, tail: Vector, head: Vec
     return 0
 
 
-@kernel
+@inner
 def _search(
     graph: Graph,
     traffic: Traffic,
     squares: Floats,
     ticks: Floats,
     left: Floats,
-    leg: tuple[int, int, int, int],
+    leg: Leg,
     states: Ints,
     spans: Ints,
     heap: Floats,
     unsafe: Flags,
 ) -> tuple[int, int]:
     """Returns the final state or -1, and the arcs tried. Node v has the states spans[v, 0] to spans[v, 1]."""
-    source, target, begins, deadline = leg
-    used = size = work = np.int64(0)
+    source, target, begins, deadline, haste = leg
+    used = size = work = ZERO
     for node in (target, source):
         spans[node, 0] = used
         used = spans[node, 1] = _add_states(traffic, squares, node, row(graph.points, node), states, used, unsafe)
@@ -144,7 +156,7 @@ def _search(
                         states[onward, _REACHED], states[onward, _LEFT] = leaves + lasts, leaves
                         states[onward, _BEFORE], states[onward, _DONE] = state, 0
                         soonest = max(leaves + lasts + left[head], states[final, _OPENS])
-                        size = push(heap, size, soonest + (_HASTE - 1) * left[head], onward)
+                        size = push(heap, size, soonest + (haste - 1) * left[head], onward)
                         break
                     leaves += delay
     return -1, work

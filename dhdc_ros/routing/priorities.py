@@ -1,5 +1,6 @@
 """Who goes first. Robots that found no way move up the order; those that keep failing step aside on the way."""
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,8 @@ from dhdc_ros.model.arrays import Floats
 from dhdc_ros.routing.space import points_along
 from dhdc_ros.routing.timetable import Timetable
 
-_MOST_WORK = 250_000_000  # arcs tried, for finding everyone a way
-_POLISH_WORK = 15_000_000  # and for finishing sooner
-_MOST_TRIES = 60
+_POLISH_WORK = 15_000_000  # spent on finishing sooner, once everyone has a way
+_MOST_TRIES = 40
 _POLISH_TRIES = 12
 _SOON_ENOUGH = 1.05  # the last arrival over that of the slowest robot alone
 _PATIENCE = 2  # failures of one robot before it steps aside
@@ -29,11 +29,11 @@ class _Try:
         return len(self.failed), max(map(len, self.paths.values()), default=0)
 
 
-def take_turns(table: Timetable, seed: int) -> dict[int, Floats]:
+def take_turns(table: Timetable, seed: int, most_work: int) -> dict[int, Floats]:
     """The positions (k, 3) at each tick of as many robots as can be kept apart, the last arriving early."""
     random = np.random.default_rng(seed)
     urgency = table.alone[table.robots] * (random.uniform(0.7, 1.3, len(table.robots)) if seed else 1.0)
-    best = _repair(table, table.robots[np.argsort(-urgency, kind="stable")].tolist(), random)
+    best = _repair(table, table.robots[np.argsort(-urgency, kind="stable")].tolist(), random, most_work)
     last, limit = best, table.search.work + _POLISH_WORK
     for _ in range(_POLISH_TRIES):
         if best.failed or best.score[1] <= _SOON_ENOUGH * table.shortest + 1 or table.search.work > limit:
@@ -44,11 +44,16 @@ def take_turns(table: Timetable, seed: int) -> dict[int, Floats]:
     return best.paths
 
 
-def _repair(table: Timetable, order: list[int], random: np.random.Generator) -> _Try:
-    best = last = _book_all(table, order, {}, {}, _MOST_WORK)
+def _repair(table: Timetable, order: list[int], random: np.random.Generator, most_work: int) -> _Try:
+    best = last = _book_all(table, order, {}, {}, most_work)
+    if len(last.failed) > 2:
+        # A tight formation has to fill from the inside.
+        goals = table.ends[:, 1] - table.ends[:, 1].mean(0)
+        inner_first = sorted(order, key=lambda robot: goals[robot] @ goals[robot])
+        best = last = min(best, _book_all(table, inner_first, {}, {}, most_work), key=lambda attempt: attempt.score)
     failures = np.zeros(len(table.radii), int)
     for _ in range(_MOST_TRIES):
-        if not last.failed or table.search.work > _MOST_WORK or table.full:
+        if not last.failed or table.search.work > most_work or table.full:
             break
         failures[last.failed] += 1
         failed, refuges = random.permutation(last.failed).tolist(), dict(last.refuges)
@@ -57,7 +62,10 @@ def _repair(table: Timetable, order: list[int], random: np.random.Generator) -> 
                 refuges.pop(robot, None)
                 refuge = _refuge(table, robot, np.flatnonzero(failures).tolist(), list(refuges.values()), random)
                 refuges = refuges if refuge is None else {robot: refuge} | refuges
-        last = _book_all(table, _promote(last.order, failed), refuges, last.paths, _MOST_WORK)
+        order = _promote(last.order, failed)
+        if len(refuges) > 1 and refuges != last.refuges:
+            order, refuges = _as_in_a_dead_end(table, order, refuges)
+        last = _book_all(table, order, refuges, last.paths, most_work)
         best = min(best, last, key=lambda attempt: attempt.score)
     return best
 
@@ -66,28 +74,42 @@ def _promote(order: list[int], robots: list[int]) -> list[int]:
     return list(dict.fromkeys(robots + order))
 
 
+def _as_in_a_dead_end(table: Timetable, order: list[int], refuges: dict[int, int]) -> tuple[list[int], dict[int, int]]:
+    """Of those that step aside, the nearest to the open leaves first, and the one bound deepest returns first."""
+    roadmap, outside = table.roadmap, next(iter(refuges.values()))
+    leaving = sorted(refuges, key=lambda robot: roadmap.ticks_left(robot, refuges[robot])[2 * robot])
+    returning = sorted(refuges, key=lambda robot: -roadmap.ticks_left(robot, 2 * robot + 1)[outside])
+    return _promote(order, returning), {robot: refuges[robot] for robot in leaving}
+
+
 def _book_all(
     table: Timetable, order: list[int], refuges: dict[int, int], earlier: dict[int, Floats], most_work: int
 ) -> _Try:
-    """First the legs to the refuges, then those to the goals. Paths of an earlier try are kept where they fit."""
-    table.clear(np.full(len(table.radii), 2 * table.width))
+    """Book the legs to the refuges, then those to the goals.
+
+    A robot with a path from an earlier try keeps it if it still fits, and otherwise goes last, which upsets nobody.
+    """
+    table.clear()
     sources, paths = {robot: 2 * robot for robot in order}, {}
-    for robot in list(refuges):
-        if (leg := table.plan(robot, sources[robot], refuges[robot])) is not None:
+    for robot, refuge in refuges.items():
+        if (leg := table.plan(robot, sources[robot], refuge)) is not None:
             table.book(robot, leg)
-            sources[robot] = refuges[robot]
-    for robot in order:
-        if table.full:
-            break
-        if robot in earlier and robot not in refuges and table.still_fits(robot, earlier[robot]):
-            leg = earlier[robot]
-        else:
-            leg = table.plan(robot, sources[robot], 2 * robot + 1) if table.search.work <= most_work else None
+            sources[robot] = refuge
+    waiting, kept = deque(order), {robot: path for robot, path in earlier.items() if robot not in refuges}
+    while waiting and not table.full:
+        robot = waiting.popleft()
+        leg = kept.pop(robot, None)
+        if leg is not None and table.crosses_booked(robot, leg):
+            waiting.append(robot)
+            continue
+        if leg is None and table.search.work <= most_work:
+            leg = table.plan(robot, sources[robot], 2 * robot + 1)
         if leg is not None:
             table.book(robot, leg)
             paths[robot] = table.traffic.paths[robot, : table.traffic.arrivals[robot] + 1].copy()
     trapped = {robot: node for robot, node in refuges.items() if sources[robot] != node}
-    return _Try(paths, [robot for robot in order if robot not in paths], order, trapped | refuges)
+    failed = [robot for robot in order if robot not in paths]
+    return _Try(paths, failed, [*paths, *failed], trapped | refuges)
 
 
 def _refuge(
@@ -106,6 +128,6 @@ def _refuge(
     usable = (aside > width) & (ticks < np.inf)
     if not usable.any():
         return None
-    # A robot parked with a body's width of play all round blocks nobody.
-    comfort = np.minimum(np.minimum(roadmap.room(robot), aside - width) / width, 1.0)
-    return int(np.where(usable, ticks - 8 * table.width * comfort, np.inf).argmin())
+    # A robot parked with more than a body's width of play all round blocks nobody.
+    comfort = np.where(usable, np.minimum(roadmap.room(robot) / 1.5, 2 * (aside - width)).clip(0, width), -1.0)
+    return int(np.where(comfort >= 0.8 * comfort.max(), ticks, np.inf).argmin())

@@ -1,5 +1,7 @@
 """The graph that a group is scheduled on: a lattice eased off the walls, the ends, and any routes that it misses."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -20,14 +22,16 @@ _DETOUR = 1.25  # a robot whose way over the lattice is this much slower than it
 class Roadmap:
     """Robot i starts at node 2i and ends at node 2i + 1. A move takes whole ticks, each `tick` metres at top speed."""
 
-    def __init__(self, routes: Routes, body_radii: Floats, slack: float) -> None:
+    def __init__(self, routes: Routes, body_radii: Floats, slack: float, region: tuple[Floats, Floats]) -> None:
         self.routes, self._cap = routes, routes.wall_radii.max() + 4 * body_radii.max()
-        self._lattice, spacing = _lattice(routes, body_radii, slack)
+        self._lattice, spacing = _lattice(routes, body_radii, slack, *region)
         self.tick = spacing / 2 * (1 + 1e-9)
         self.longest_link = spacing * (1.5 if routes.space.dimension == 2 else 1.75)
+        self._fitted: dict[tuple[float, float], Floats] = {}  # the latest answer of arc_ticks
+        self._tables: dict[tuple[int, int], Floats] = {}
         self._connect([])
         robots = np.flatnonzero(routes.reachable)
-        alone = np.array([self.ticks_left(robot, 2 * robot + 1)[2 * robot] for robot in robots])
+        alone = np.array([self.ticks_left(robot, 2 * robot + 1)[2 * robot] for robot in robots.tolist()])
         missed = robots[alone * self.tick > _DETOUR * routes.lengths[robots] + 2 * spacing]
         # Those with no other way come first, as only so many nodes can be added.
         missed = missed[np.argsort(-alone[np.isin(robots, missed)], kind="stable")]
@@ -38,10 +42,10 @@ class Roadmap:
     def arc_ticks(self, robot: int) -> Floats:
         """(2E,): the ticks that each arc takes, or infinity if the robot does not fit along it."""
         radii = self.routes.wall_radii[robot], self.routes.bound_radii[robot]
-        if radii != self._fitted[0]:
+        if radii not in self._fitted:
             fits = (self._wall_gaps >= NEARLY**2 * radii[0]) & (self._bound_gaps >= NEARLY**2 * radii[1])
-            self._fitted = radii, np.where(fits, self._ticks, np.inf)
-        return self._fitted[1]
+            self._fitted = {radii: np.where(fits, self._ticks, np.inf)}
+        return self._fitted[radii]
 
     def ticks_left(self, robot: int, target: int) -> Floats:
         """(V,): how long the robot alone needs from each node to the target."""
@@ -79,22 +83,29 @@ class Roadmap:
         arcs = np.flatnonzero(kept)[self.graph.links]
         self._wall_gaps, self._bound_gaps = gaps[arcs], space.bound_gaps(points)[links].min(1)[arcs]
         self._ticks = np.ceil(np.linalg.norm(heads - tails, axis=1) / self.tick).clip(1)[arcs]
-        self._fitted: tuple[tuple[float, ...], Floats] = (), self._ticks
-        self._tables: dict[tuple[int, int], Floats] = {}
+        self._fitted, self._tables = {}, {}
 
 
-def _lattice(routes: Routes, body_radii: Floats, slack: float) -> tuple[Floats, float]:
-    """Points around the routes where the smallest robot fits, and their spacing."""
-    space, corners, count = routes.space, spatial(routes.corners), len(body_radii)
-    # Room for all to stand aside, and for other ways round.
-    margin = body_radii.max() * (4 + 2 * count ** (1 / space.dimension)) + 2 * routes.wall_radii.max()
-    margin += np.ptp(corners, axis=0).max() * (0.3 if len(space.field.pieces) else 0.0)
-    low, high = space.region(corners, margin, routes.bound_radii.min())
-    extent = high - low
+def widening_regions(routes: Routes, body_radii: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Corners of boxes around the routes: one with room for all to stand aside, then more of the obstacles."""
+    space, corners, inset = routes.space, spatial(routes.corners), routes.bound_radii.min()
+    least = body_radii.max() * (4 + 2 * len(body_radii) ** (1 / space.dimension)) + 2 * routes.wall_radii.max()
+    margin = least + np.ptp(corners, axis=0).max() * (0.3 if len(space.field.pieces) else 0.0)
+    lowest, highest = space.region(np.vstack([corners, space.obstacle_corners()]), least, inset)
+    for widening in (1, 3, 9, 27):
+        low, high = space.region(corners, widening * margin, inset)
+        yield np.maximum(low, lowest), np.minimum(high, highest)
+        if (low <= lowest).all() and (high >= highest).all():
+            return
+
+
+def _lattice(routes: Routes, body_radii: Floats, slack: float, low: Floats, high: Floats) -> tuple[Floats, float]:
+    """The points between two corners where the smallest robot fits, and their spacing."""
+    space, count, extent = routes.space, len(body_radii), high - low
     spacing = min(_SPACING * body_radii.min(), extent.max() / 24) or body_radii.min()
     counts = lattice_counts(extent, spacing, min(_MOST_NODES, _MOST_ENTRIES // count))
     spacing = (extent / counts).max() or spacing
-    axes = [np.linspace(*span, cells + 1) for *span, cells in zip(low, high, counts, strict=True)]
+    axes = [np.linspace(low[axis], high[axis], counts[axis] + 1) for axis in range(3)]
     axes = [axis if axis[-1] - axis[0] > spacing / 4 else axis.mean(keepdims=True) for axis in axes]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
     if len(space.field.pieces):

@@ -78,7 +78,8 @@ def _route_by_size(
         return {}
     sizes = np.log(wall_radii[robots] / wall_radii[robots].min())
     sizes = (sizes / max(0.1, sizes.max() / _SIZES)).astype(int)
-    waiting, lines = [robots[sizes == size] for size in np.unique(sizes)], {}
+    waiting = [robots[sizes == size] for size in np.unique(sizes)]
+    lines: dict[int, Floats] = {}
     while waiting:
         batch = waiting.pop()
         radius, inset = wall_radii[batch].max(), bound_radii[batch].max()
@@ -101,7 +102,7 @@ def _route(space: Space, ends: Floats, radius: float, inset: float) -> dict[int,
     if upright:
         points[:, 2] = low[2] = high[2] = points[0, 2]
     cells = Cells(space.field, low, high, NEARLY * radius, 2 if upright else 3)
-    graph, costs, joined = _join(space, cells, points, fits.reshape(-1, 2).all(1))
+    graph, costs, joined = _join(space, cells, points, fits[::2] & fits[1::2])
     lines = {}
     for index in np.flatnonzero(joined).tolist():
         lines[index] = line = _tighten(space.field, graph.path(2 * index, 2 * index + 1, costs), cells.radius)

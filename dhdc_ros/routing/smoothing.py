@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhdc_ros.compiled import inner, kernel
+from dhdc_ros.compiled import inner
 from dhdc_ros.model.arrays import Floats, Ints
 from dhdc_ros.model.distance import Field, nearest, piece_distance
 from dhdc_ros.routing.routes import Routes
 from dhdc_ros.routing.space import NEARLY, dot, minus, moved, row, segment_gap
 from dhdc_ros.routing.traffic import passing_square, place
 
-_MOST_WORK = 6_000_000  # ticks of all robots, over all window sizes and sweeps
+_MOST_WORK = 3_000_000  # ticks of all robots, over all window sizes and sweeps
 _MOST_SWEEPS = 3
 _CROWDING = 1.0  # the cost of a step with no slack, over that of a step at top speed
 
@@ -37,7 +37,7 @@ def smooth(paths: Floats, robots: Ints, routes: Routes, body_radii: Floats, stri
         _sweep(space.field, limits, paths, robots, firsts, size, trial, push)
 
 
-@kernel
+@inner
 def _sweep(
     field: Field, limits: _Limits, paths: Floats, robots: Ints, firsts: Ints, size: int, trial: Floats, push: Floats
 ) -> None:
@@ -96,7 +96,7 @@ def _effort(trial: Floats, size: int, stride: float) -> float:
     return total
 
 
-@kernel
+@inner
 def _crowding(
     field: Field,
     limits: _Limits,

@@ -11,6 +11,7 @@ from dhdc_ros.model.distance import Field, next_piece, piece_distance
 from dhdc_ros.model.obstacles import Box
 
 NEARLY = 1 - 1e-6  # a distance counts as kept at this share of it, so that touching is allowed
+ZERO: int = np.int64(0)  # type: ignore[assignment]  # a plain 0 makes Numba compile the callee twice
 _ENDLESS = 1e11  # metres: a piece this high is of unlimited height
 
 
@@ -118,7 +119,7 @@ def least_square(before: Vector, after: Vector) -> float:
     return dot(offset, offset)
 
 
-@kernel
+@inner
 def segment_gap(field: Field, tail: Vector, head: Vector, gap: float) -> float:
     """The least distance from a segment to any obstacle, or `gap` if that is less. It is 0 or less for a hit."""
     span = minus(head, tail)
@@ -126,7 +127,7 @@ def segment_gap(field: Field, tail: Vector, head: Vector, gap: float) -> float:
     stretches = 1 + int(min(15.0, length / (8 * gap + 1e-300)))
     for stretch in range(stretches):
         middle = moved(tail, span, (stretch + 0.5) / stretches)
-        node = np.int64(0)
+        node = ZERO
         while gap > 0:
             piece, node = next_piece(field, node, middle, gap + length / (2 * stretches))
             if piece < 0:

@@ -1,18 +1,20 @@
 """Robots booked onto a roadmap one after another, each keeping clear of those before it."""
 
 import itertools
+import math
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from dhdc_ros.model.arrays import Floats, Ints
-from dhdc_ros.routing.intervals import IntervalSearch
+from dhdc_ros.routing.intervals import IntervalSearch, Leg
 from dhdc_ros.routing.roadmap import Roadmap
 from dhdc_ros.routing.space import NEARLY
 from dhdc_ros.routing.traffic import FOREVER, Traffic, mark_conflicts, record
 
 _MOST_POSITIONS = 6_000_000  # robots x ticks
 _MOST_VISITS = 8_000_000
+_HASTE = 1.02, 2.0  # the least and the most; robots with time to spare get more
 _SPAN = 4  # steps whose visits are noted together
 
 
@@ -26,7 +28,8 @@ class Timetable:
         self.robots = np.flatnonzero(roadmap.routes.reachable & (alone < np.inf))
         self.alone, self.shortest = alone, int(alone[self.robots].max(initial=0))
         self.width = 1 + int(2 * radii.max() / roadmap.tick)  # the ticks that one robot needs to pass another
-        horizon = (3 + min(count, 20) // 2) * self.shortest + (4 * count + 40) * self.width
+        across = int(np.ptp(roadmap.graph.points, axis=0).sum() / roadmap.tick)
+        horizon = (3 + min(count, 20) // 2) * max(self.shortest, across) + (4 * count + 40) * self.width
         self.horizon = min(horizon, _MOST_POSITIONS // count, 50_000)
         nodes = len(roadmap.graph.points)
         paths, visits = np.empty((count, self.horizon + 2, 3)), np.empty((_MOST_VISITS, 4), np.int32)
@@ -35,35 +38,44 @@ class Timetable:
         self._booked, self._used = np.zeros(count, bool), 0
         self._near_starts = self._nodes.query_ball_point(self.ends[:, 0], self._reach(radii))
 
-    def clear(self, holds: Ints) -> None:
-        """Forget every booking. Each robot holds its start for its number of ticks."""
+    def clear(self) -> None:
+        """Forget every booking."""
         self.traffic.paths[:], self.traffic.arrivals[:], self.traffic.latest[:] = self.ends[:, :1], 0, -1
         self._booked[:], self._used = False, 0
-        for robot in self.robots:
-            self._note(robot, np.array([0, min(holds[robot], self.horizon)]), [self._near_starts[robot]])
+        self.search.work += self.traffic.paths.size // 20
+        for robot in self.robots.tolist():
+            self._note(robot, np.array([0, min(2 * self.width, self.horizon)]), [self._near_starts[robot]])
 
     def plan(self, robot: int, source: int, target: int) -> Floats | None:
         """The positions of the robot's next leg, with slack from the others unless that holds up the whole group."""
         begins, ticks = int(self.traffic.arrivals[robot]), self.roadmap.arc_ticks(robot)
-        left, least = self.roadmap.ticks_left(robot, target), NEARLY * (self.radii + self.radii[robot])
+        left = self.roadmap.ticks_left(robot, target)
+        # No pair can keep more than it has at its ends. That also makes the robot's distance from itself 0.
         at_ends = np.linalg.norm(self.ends - self.ends[robot], axis=2).min(1)
-        roomy = np.maximum(least, np.minimum(least + self.slack, (least + at_ends) / 2))
-        least[robot] = roomy[robot] = 0
-        leg = self.search.earliest(self.traffic, roomy**2, ticks, left, (source, target, begins, self.horizon))
-        deadline = self.horizon if leg is None else begins + len(leg) - 3 * self.width
-        if leg is not None and deadline <= max(self.shortest, self.traffic.arrivals.max()):
-            return leg
-        tight = self.search.earliest(self.traffic, least**2, ticks, left, (source, target, begins, deadline))
-        return leg if tight is None else tight
+        least = NEARLY * np.minimum(self.radii + self.radii[robot], at_ends)
+        roomy = np.minimum(least + self.slack, (least + NEARLY * at_ends) / 2)
+        last, crowding = max(self.shortest, int(self.traffic.arrivals.max())), self._used / len(left)
+        haste = float(np.clip(math.sqrt(self.shortest / (begins + left[source] + 1)), *_HASTE))
+        leg = Leg(source, target, begins, self.horizon, haste)
+        found = self.search.earliest(self.traffic, roomy**2, ticks, left, leg, crowding)
+        if found is not None:
+            leg = leg._replace(deadline=begins + len(found) - 3 * self.width)
+            if leg.deadline <= last:
+                return found
+        tight = self.search.earliest(self.traffic, least**2, ticks, left, leg, crowding)
+        return found if tight is None else tight
 
-    def still_fits(self, robot: int, path: Floats) -> bool:
-        """Whether a whole path from an earlier try keeps clear of those booked in this one."""
+    def crosses_booked(self, robot: int, path: Floats) -> bool:
+        """Whether a whole path, for a robot with no booking yet, comes too near one that has."""
         paths, hit = self.traffic.paths, np.zeros(len(self.radii), bool)
         paths[robot, : len(path)], paths[robot, len(path) :] = path, path[-1]
-        mark_conflicts(paths, np.array([robot]), np.flatnonzero(self._booked), self.radii, self.roadmap.tick, hit)
+        steps = max(len(path), int(self.traffic.arrivals.max()))
+        mark_conflicts(
+            paths, steps, np.array([robot]), np.flatnonzero(self._booked), self.radii, self.roadmap.tick, hit
+        )
         paths[robot] = path[0]
-        self.search.work += 4 * len(hit)
-        return not hit[robot]
+        self.search.work += 10 * len(hit)
+        return bool(hit[robot])
 
     def book(self, robot: int, leg: Floats) -> None:
         """Add a leg to the robot's path. It stays at the leg's end until another is added."""

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from dhdc_ros.compiled import inner, kernel
 from dhdc_ros.model.arrays import Flags, Floats, Ints, Vector
 from dhdc_ros.routing.space import NEARLY, least_square, minus
@@ -49,12 +47,14 @@ def passing_square(paths: Floats, robot: int, step: int, before: Vector, after: 
 
 
 @kernel
-def mark_conflicts(paths: Floats, robots: Ints, others: Ints, radii: Floats, stride: float, hit: Flags) -> None:
+def mark_conflicts(
+    paths: Floats, steps: int, robots: Ints, others: Ints, radii: Floats, stride: float, hit: Flags
+) -> None:
     """Flag those of `robots` that come too near any of `others`. Nobody moves more than `stride` in a step."""
     for robot in robots:
         for other in others:
             need, step = NEARLY**2 * (radii[robot] + radii[other]), 0
-            while step < paths.shape[1] - 1 and other != robot and not hit[robot]:
+            while step < steps and other != robot and not hit[robot]:
                 square = passing_square(paths, other, step, place(paths, robot, step), place(paths, robot, step + 1))
                 hit[robot] = square < need * need
                 step += 1 + int(min(max(math.sqrt(square) - need, 0.0) / (2 * stride), FOREVER))
