@@ -112,12 +112,12 @@ def _check_obstacles(scenario: Scenario, end: _End) -> str | None:
 
 
 def obstacle_name(scenario: Scenario, index: int) -> str:
-    """An obstacle as messages name it."""
+    """An obstacle as the scenario file's messages name it."""
     obstacle = scenario.obstacles[index]
     if isinstance(obstacle, OccupancyMap):
         return "a blocked part of the map (occupied, unknown or beyond its edge)"
-    number = sum(not isinstance(earlier, OccupancyMap) for earlier in scenario.obstacles[: index + 1])
-    return f"obstacle {number}"
+    number = sum(not isinstance(earlier, OccupancyMap) for earlier in scenario.obstacles[:index])
+    return f"obstacles[{number}]"
 
 
 def _check_speed(scenario: Scenario, end: _End) -> str | None:

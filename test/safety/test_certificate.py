@@ -216,7 +216,7 @@ def test_violations_are_capped_and_do_not_depend_on_the_workers():
 
 def test_the_refusal_says_who_where_and_what_to_change():
     with pytest.raises(
-        PlanningError, match=r"room.yaml: .*agent 'r1' passes obstacle 1 .*clearance.obstacles"
+        PlanningError, match=r"room.yaml: .*agent 'r1' passes obstacles\[0\] .*clearance.obstacles"
     ) as error:
         require_certified(convoy(obstacles=(Ball((2, 2), 0.9),), source="room.yaml"))
     assert error.value.agents == (1,)

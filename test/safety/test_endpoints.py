@@ -27,7 +27,7 @@ def is_refused(scenario):
     [
         ([[0, 0], [0, 0.2]], GOALS, {}, r"starts of 'r0' at \(0, 0\) and 'r1' .* 0.2 m apart, and must be 0.2863"),
         (STARTS, [[5, 0], [5, 0]], {}, "goals of 'r0' .* 0 m apart.*clearance.agents"),
-        (STARTS, GOALS, {"obstacles": (Ball((9, 9), 1), Ball((5, 1), 0.5))}, "goal of 'r1' .* inside obstacle 2"),
+        (STARTS, GOALS, {"obstacles": (Ball((9, 9), 1), Ball((5, 1), 0.5))}, r"goal of 'r1' .* inside obstacles\[1\]"),
         (STARTS, GOALS, {"obstacles": (Box((-2, -1), (-0.15, 0)),)}, "start of 'r0' .* 0.15 m from .* 0.1682 m"),
         (STARTS, GOALS, {"obstacles": (OccupancyMap(np.zeros((4, 4), bool), 1, (-1, -1, 0)),)}, "goal .* map.* 1 more"),
         (STARTS, GOALS, {"bounds": Box((-1, -1), (6, 0.5))}, "start of 'r1' .* 0.5 m outside `bounds`"),
