@@ -13,8 +13,8 @@ from dhdc_ros.planning.kd_tree import kd_order
 from dhdc_ros.planning.linkage import single_linkage
 
 _CONTRAST = 1.5  # a clique's shortest link out, over the longest link that it needs within
-_PLAIN_CONTRAST = 3.0  # the same, for cliques too small to rule out chance one by one
-_CHANCE = 1e-3  # how often evenly scattered points may show such a clique
+_CHANCE = 1e-4  # how often evenly scattered points may show such a clique
+_PLAIN_CONTRAST, _PLAIN_CHANCE = 3.0, 0.03  # either will do where most of a group's members are cliques
 _BALL = 1.1  # a clique's ball over the ball around its members
 _ROOM = 0.05  # the space left around a clique's ball for passing, over its radius
 
@@ -32,10 +32,11 @@ def find_hierarchy(starts: Floats, goals: Floats, radii: Floats, clearance: floa
     while len(inside) > 1:
         centres, balls, spreads = _balls(above, ends, radii)
         gone = _by_chance(above, spreads, inside, outside)
-        if not gone.any():
-            gone = _crowded(above, centres, balls, len(ends), clearance)
+        gone |= _crowded(above, centres, balls, gone, clearance)
         if not gone.any():
             break
+        # A clique is judged by its final members, so the doubtful ones among them go first.
+        gone[above[len(ends) :][gone] - len(ends)] = False
         above, inside, outside = _keep(above, np.r_[np.ones(len(ends), bool), ~gone]), inside[~gone], outside[~gone]
     return _hierarchy(above, order)
 
@@ -96,27 +97,28 @@ def _by_chance(above: Ints, spreads: Floats, inside: Floats, outside: Floats) ->
     sizes, parent = np.bincount(above[:-1] - agents), above[agents:] - agents
     tightness = (spreads / (spreads + outside - inside)).clip(1e-9)
     expected = np.log(sizes[parent] * sizes) + 2 * (sizes - 1) * np.log(tightness)
-    plain = outside > _PLAIN_CONTRAST * inside
+    plain = (outside > _PLAIN_CONTRAST * inside) | (expected < np.log(_PLAIN_CHANCE))
     plain_members = np.bincount(parent[:-1], plain[:-1], len(sizes))
     usual = (plain_members >= 2) & (2 * plain_members > sizes)
     gone = (expected > np.log(_CHANCE)) & ~(plain & usual[parent])
     gone[-1] = False
-    # A clique is judged by its final members, so the doubtful ones among them go first.
-    return gone & (np.bincount(parent, gone, len(sizes)) == 0)
+    return gone
 
 
-def _crowded(above: Ints, centres: Floats, balls: Floats, agents: int, clearance: float) -> Flags:
-    """Flag the larger clique of every two siblings that are too near at either end."""
-    gone = np.zeros(len(above), bool)
+def _crowded(above: Ints, centres: Floats, balls: Floats, doubtful: Flags, clearance: float) -> Flags:
+    """Flag the larger clique of every two siblings that are too near at either end. The doubtful are left out."""
+    gone, agents = np.zeros(len(above), bool), len(above) - len(doubtful)
     direction = np.array([1.0, 0.618, 0.382])[: centres.shape[2]]  # along no row of a usual formation
+    present = np.r_[np.ones(agents, bool), ~doubtful[:-1]]
+    rows = np.flatnonzero(present & np.isin(above[:-1], above[agents:-1][present[agents:]]))
     for end in range(2):
-        reach = balls[:-1, end] + clearance / 2
-        reach[agents:] += _ROOM * balls[agents:-1, end]
-        low = centres[:-1, end] @ (direction / np.linalg.norm(direction)) - reach
-        order = np.lexsort((low, above[:-1]))
+        reach = balls[rows, end] * np.where(rows < agents, 1, 1 + _ROOM) + clearance / 2
+        low = centres[rows, end] @ (direction / np.linalg.norm(direction)) - reach
+        rank = np.lexsort((low, above[rows]))
+        order = rows[rank]
         next_clique = np.minimum.accumulate(np.where(order >= agents, np.arange(len(order)), len(order))[::-1])[::-1]
         flags = np.zeros(len(order), bool)
-        _sweep(above[order], low[order], centres[order, end], reach[order], np.append(next_clique, len(order)), flags)
+        _sweep(above[order], low[rank], centres[order, end], reach[rank], np.append(next_clique, len(order)), flags)
         gone[order[flags]] = True
     return gone[agents:]
 

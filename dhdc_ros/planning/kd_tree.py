@@ -50,7 +50,7 @@ def _widest_axis(points: Floats, first: int, last: int) -> int:
     widest, width = 0, -1.0
     for axis in range(points.shape[1]):
         low = high = points[last, axis]
-        for row in range(first, last, 1 + (last - first) // 64):
+        for row in range(first, last):
             low, high = min(low, points[row, axis]), max(high, points[row, axis])
         if high - low > width:
             widest, width = axis, high - low
