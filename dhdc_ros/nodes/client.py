@@ -122,8 +122,7 @@ class Fleet:
         try:
             self._emergency.publish(Empty())
             self._state = None
-            self._request("stop")
-            self._wait(lambda: self._state is not None and self._state.phase == Phase.STOPPED)
+            self._wait(lambda: self._state is not None and self._state.phase == Phase.STOPPED, patience=self._timeout)
         finally:
             self._node.destroy_timer(timer)
 

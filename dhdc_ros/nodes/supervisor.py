@@ -33,6 +33,7 @@ from dhdc_ros.nodes.preparation import Preparation, Prepared
 from dhdc_ros.nodes.runtime import LATCHED, STREAM, declare, leave, newest, now, run_nodes, write_facts
 
 _LOCKSTEP_PERIOD = 0.2  # seconds between heartbeats while simulated time stands
+_LAST_WORD = 0.5  # seconds before an exit, in which whoever stopped the fleet gets the answer
 _LOG = logging.getLogger("dhdc_ros")
 
 
@@ -219,7 +220,11 @@ class Supervisor(Node):
             arrived = f"{outcome.arrived} of {outcome.agents} arrived"
             _LOG.info("mission %s: %s", self._facts["outcome"], arrived if outcome.done else outcome.message)
         if self.given.exit_when_done:
-            leave(0 if outcome.ending == Ending.CANCELLED else int(outcome.ending))
+            status = 0 if outcome.ending == Ending.CANCELLED else int(outcome.ending)
+            if outcome.ending in (Ending.CANCELLED, Ending.FAULT):
+                self.create_timer(_LAST_WORD, lambda: leave(status))
+            else:
+                leave(status)
 
 
 def _checked(given: SupervisorParameters) -> SupervisorParameters:

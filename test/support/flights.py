@@ -1,6 +1,7 @@
 """Real simulations for tests: `dhdc sim` as a child process on a ROS domain of its own, and a node that listens."""
 
 import contextlib
+import functools
 import json
 import os
 import subprocess
@@ -17,7 +18,6 @@ from rclpy.signals import SignalHandlerOptions
 
 from dhdc_ros.nodes import topics
 from dhdc_ros.nodes.client import Fleet
-from dhdc_ros.nodes.domains import claim_simulation_domain
 from dhdc_ros.nodes.runtime import LeanNode, newest
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
@@ -70,8 +70,17 @@ class Probe:
 
 
 class RunningSim:
-    def __init__(self, child, domain, stack):
-        self.child, self.domain, self._stack = child, domain, stack
+    def __init__(self, child, stack):
+        self.child, self._stack = child, stack
+
+    @functools.cached_property
+    def domain(self):
+        """The one that the simulation chose for itself."""
+        while self.child.poll() is None:
+            with contextlib.suppress(psutil.Error, KeyError):
+                return int(self.processes()["supervisor"].environ()["ROS_DOMAIN_ID"])
+            time.sleep(0.05)
+        raise AssertionError(f"the simulation has ended: {self.finish()}")
 
     def probe(self):
         return self._stack.enter_context(contextlib.closing(Probe(self.domain, lambda: self.child.poll() is None)))
@@ -94,15 +103,14 @@ class RunningSim:
 @contextlib.contextmanager
 def running_sim(source, folder, *flags, parameters=None):
     """`dhdc sim SOURCE FLAGS --json`, with these parameters for every node."""
-    domain, mark = claim_simulation_domain()
-    mark.close()
-    command = [sys.executable, "-m", "dhdc_ros", "sim", str(source), "--json", "--domain", str(domain), *flags]
+    environment = {name: value for name, value in os.environ.items() if name != "ROS_DOMAIN_ID"}
+    command = [sys.executable, "-m", "dhdc_ros", "sim", str(source), "--json", *flags]
     if parameters:
         path = folder / "parameters.yaml"
         path.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
         command += ["--params-file", str(path)]
-    with contextlib.ExitStack() as stack, subprocess.Popen(command, stdout=subprocess.PIPE) as child:
+    with contextlib.ExitStack() as stack, subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as child:
         try:
-            yield RunningSim(child, domain, stack)
+            yield RunningSim(child, stack)
         finally:
             child.terminate()
