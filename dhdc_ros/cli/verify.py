@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
     from dhdc_ros.safety.rollouts import run_rollouts
 
     progress("certifying", 0, 1)
-    facts = plan_facts(plan, certify(plan)) | {"rollouts": None}
+    facts: dict[str, Any] = {**plan_facts(plan, certify(plan)), "rollouts": None}
     lines = []
     if arguments.rollouts and facts["certified"]:
         progress("flying rollouts", 0, 1)

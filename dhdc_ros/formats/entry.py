@@ -97,7 +97,7 @@ class Entry(NamedTuple):
                 self.expected("a finite number", _number_hint(value))
         elif isinstance(value, bool) or not isinstance(value, numbers.Real):
             self.expected("a finite number")
-        elif abs(value) > 10**300:  # float() of a huge integer raises
+        elif isinstance(value, int) and abs(value) > 10**300:  # float() of a huge integer raises
             self.refuse("must be a finite number")
         number = float(value)
         if not math.isfinite(number):

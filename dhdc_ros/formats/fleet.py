@@ -19,8 +19,8 @@ from dhdc_ros.model.hierarchy import Hierarchy
 
 ENDS = ("start", "goal")
 AGENT_KEYS = ("name", "clique", *ENDS, "start_velocity", "goal_velocity", "start_covariance", "goal_covariance")
-POINTS_KEYS = ("starts", "goals", "start_height", "goal_height", "names", "cliques")
-POINTS_KEYS += ("start_velocities", "goal_velocities")
+_VELOCITY_KEYS = ("start_velocities", "goal_velocities")
+POINTS_KEYS = ("starts", "goals", "start_height", "goal_height", "names", "cliques", *_VELOCITY_KEYS)
 
 
 @dataclass(frozen=True, eq=False)

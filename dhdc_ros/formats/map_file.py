@@ -27,6 +27,8 @@ def load_map(path: Path) -> OccupancyMap:
     x, y, yaw = document.get("origin").vector(3)
     occupied = document.get("occupied_thresh").number(0, 1)
     free = document.get("free_thresh").number(0, 1)
+    if free > occupied:  # Nav2 would let walls count as free
+        document.get("free_thresh").refuse(f"must not be above occupied_thresh, which is {occupied:g}")
     negate = document.get("negate").flag()
     mode = document.get("mode").otherwise("trinary").text().lower()
     if mode not in ("trinary", "scale", "raw"):

@@ -21,7 +21,8 @@ def fit_pieces(path: PPoly, most: int, tolerance: float, limits: tuple[float, fl
     """
     if len(path.x) - 1 <= most:
         return PPoly(np.pad(path.c, ((DEGREE + 1 - len(path.c), 0), (0, 0), (0, 0))), path.x)
-    joints, pieces = [0], []
+    joints = [0]
+    pieces: list[Floats] = []
     while joints[-1] < len(path.x) - 1:
         if len(pieces) == most:
             return None

@@ -164,9 +164,9 @@ def _add_agents(starter: Starter, fleet: Fleet) -> None:
         columns |= {end: points.tolist() for end, points in ends.items()}
         starter.values["agents"] = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         return
-    columns |= {f"{end}_{'xyz'[axis]}": ends[end][:, axis] for end in ends for axis in range(dimension)}
+    columns |= {f"{end}_{'xyz'[axis]}": ends[end][:, axis].tolist() for end in ends for axis in range(dimension)}
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(columns)
     writer.writerows(zip(*columns.values(), strict=True))
     starter.values["agents"] = starter.beside("_agents.csv", text.getvalue().encode())

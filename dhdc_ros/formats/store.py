@@ -22,7 +22,7 @@ from dhdc_ros.formats.text import HDF5_SIGNATURE, open_input
 
 FORMAT = 1
 _FORMAT_ATTRIBUTE = "dhdc_plan_format"
-_BLOCK_BYTES = 2**18  # one checksum covers as many whole rows as fit in this, and at least one
+_BLOCK_BYTES = 2**18  # part of the format: a checksum covers the whole rows that fit in this, and at least one
 _LIBRARY_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError)
 
 

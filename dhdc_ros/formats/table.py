@@ -101,7 +101,8 @@ def _rows(lines: Iterator[str], layout: Layout, source: str) -> Iterator[tuple[i
     """Rows that hold data, each with its line and as wide as the header."""
     if layout.delimiter == " ":
         lines = (line.strip() for line in lines)
-    reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True)
+    latest = ""
+    reader = csv.reader((latest := text for text in lines), delimiter=layout.delimiter, skipinitialspace=True)
     needed, line = max(layout.positions.values()) + 1, layout.lines_before
     left_out: list[int] = []
     try:
@@ -110,7 +111,7 @@ def _rows(lines: Iterator[str], layout: Layout, source: str) -> Iterator[tuple[i
             if len(cells) != layout.width or cells[0][:1] in "#":  # "" is in it too
                 if not "".join(cells).strip().strip("\x1a"):
                     continue
-                if _is_comment(cells, layout) and line == first_line:
+                if _is_comment(latest, cells, layout) and line == first_line:
                     if len(cells) == layout.width and cells[-1].strip():
                         left_out.append(line)
                     continue
@@ -127,9 +128,9 @@ def _rows(lines: Iterator[str], layout: Layout, source: str) -> Iterator[tuple[i
         )
 
 
-def _is_comment(cells: list[str], layout: Layout) -> bool:
-    """An agent may be named #1, so a full row whose # is followed by a digit is data."""
-    return cells[0].startswith("#") and not (len(cells) == layout.width and cells[0][1:2].isdigit())
+def _is_comment(line: str, cells: list[str], layout: Layout) -> bool:
+    """An agent may be named #1, so a full row whose # is quoted, or followed by a digit, is data."""
+    return line.lstrip(" ").startswith("#") and not (len(cells) == layout.width and cells[0][1:2].isdigit())
 
 
 def _check_quotes(cells: list[str], layout: Layout, place: str) -> None:
@@ -139,7 +140,7 @@ def _check_quotes(cells: list[str], layout: Layout, place: str) -> None:
 
 
 def _width_fault(cells: list[str], layout: Layout, spans_lines: bool) -> str:
-    fault = f"the row has {len(cells)} cells where {layout.width} are expected"
+    fault = f"the row has {len(cells)} cell{'s' * (len(cells) != 1)} where {layout.width} are expected"
     if spans_lines:
         return f"{fault}; a quote may be left open"
     if len(cells) > layout.width and layout.delimiter == ",":

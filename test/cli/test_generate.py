@@ -1,0 +1,28 @@
+import numpy as np
+
+from dhdc_ros import load_scenario
+from dhdc_ros.cli.main import main
+from dhdc_ros.safety.endpoints import check_endpoints
+
+
+def test_a_nested_fleet_whose_groups_all_differ(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["generate", "--depth", "2"]) == 0
+    scenario = load_scenario("nested_512.yaml")
+    check_endpoints(scenario)
+    assert [len(level) for level in scenario.hierarchy.levels] == [2, 32]
+    assert np.bincount(scenario.hierarchy.parent)[2:].tolist() == [16] * 32
+    goals = scenario.goals[:, :2].reshape(32, 16, 2)
+    slots = (goals - goals.mean(1, keepdims=True) + 1.5).round() @ [4, 1]
+    assert (np.sort(slots) == np.arange(16)).all() and len(np.unique(slots, axis=0)) == 32
+
+
+def test_the_seed_decides_and_nothing_is_replaced_unasked(tmp_path):
+    def generate(*words):
+        status = main(["generate", "--depth", "1", "-o", str(tmp_path / "a.yaml"), *words])
+        return status, (tmp_path / "a.csv").read_text()
+
+    _, first = generate()
+    assert generate("--seed", "1") == (2, first)
+    assert generate("--seed", "1", "--force")[1] != first
+    assert generate("--force") == (0, first)
