@@ -1,6 +1,7 @@
 """`dhdc sim`."""
 
 import argparse
+import signal
 import time
 from typing import Any
 
@@ -49,13 +50,18 @@ def run(arguments: argparse.Namespace) -> Outcome:
         save_plan=arguments.save_plan,
         parameter_file=arguments.params_file,
     )
-    facts = simulate(simulation, arguments.domain) | {"seconds": time.perf_counter() - started}
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up as Ctrl-C does
+    try:
+        facts = simulate(simulation, arguments.domain) | {"seconds": time.perf_counter() - started}
+    finally:
+        signal.signal(signal.SIGTERM, usual)
     return Outcome(facts, _describe(facts), FaultError.exit_status if facts["outcome"] == "fault" else 0)
 
 
 def _describe(facts: dict[str, Any]) -> str:
     headline = {
         "done": f"Flew {facts['agents']:,} agents in {facts['seconds']:.1f} s, start-up and planning included.",
+        "served": f"Served until interrupted. The last mission: {facts['message']}.",
         "cancelled": "The mission was cancelled.",
         "fault": f"Stopped by a fault: {facts['message']}.",
     }

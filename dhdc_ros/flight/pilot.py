@@ -146,7 +146,7 @@ class Pilot:
             run=order.run if order else 0,
             heard=order.stamp if order else 0.0,
             delay=self.heard_at - order.stamp if order else 0.0,
-            plan=self.confirmed.plan if self.confirmed else 0,
+            plan=order.plan if order and self.confirmed and self.confirmed.plan == order.plan else 0,
             leg=self._joined[1] if order and order.run == self._joined[0] else 0,
             brake_at=brake_at,
             plan_time=plan_time,

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 
 from dhdc_ros.errors import InputError
 
@@ -14,7 +15,8 @@ def claim(domain: int) -> socket.socket | None:
     """Mark a ROS domain as in use on this machine while the result stays open. None if it already is."""
     mark = socket.socket(socket.AF_UNIX)
     try:
-        mark.bind(f"\0dhdc_ros/domain/{domain}")  # an abstract name: no file, and it dies with the process
+        if sys.platform == "linux":  # only it has abstract names, which need no file and die with the process
+            mark.bind(f"\0dhdc_ros/domain/{domain}")
     except OSError:
         mark.close()
         return None

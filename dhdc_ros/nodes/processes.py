@@ -82,7 +82,7 @@ def simulation_processes(simulation: Simulation) -> list[Process]:
 def _shares(scenario: Scenario) -> list[dict[str, Any]]:
     """The parameters that say which robots each agent process hosts."""
     names, batched = np.array(safe_names(scenario.names)), batches(scenario)
-    most = min(max(len(os.sched_getaffinity(0)), 2), _MOST_AGENT_PROCESSES)
+    most = min(max(os.cpu_count() or 0, 2), _MOST_AGENT_PROCESSES)
     if not batched:
         count = min(max(math.ceil(len(names) / _AGENTS_PER_PROCESS), 2), most, len(names))
         return [{"robots": share.tolist()} for share in np.array_split(names, count)]

@@ -119,7 +119,11 @@ def run_nodes(make: Callable[[], Sequence[Node]]) -> NoReturn:
         signal.signal(number, lambda *_: leave())
     if parent := os.environ.pop(PARENT_VARIABLE, ""):
         threading.Thread(target=_outlive_nobody, args=(int(parent),), daemon=True).start()
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:  # such as a parameter file that ROS cannot read
+        print(f"dhdc: error: {error}", file=sys.stderr)
+        sys.exit(InputError.exit_status)
     held = claim(rclpy.get_default_context().get_domain_id())  # keeps simulations out of a real fleet's domain
     logger = logging.getLogger("dhdc_ros")
     logger.addHandler(_RosLog())

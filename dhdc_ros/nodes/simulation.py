@@ -35,8 +35,15 @@ def simulate(simulation: Simulation, domain: int | None = None) -> dict[str, Any
         domain, mark = claim_simulation_domain(domain)
         logging.getLogger("dhdc_ros").info("starting %d processes with ROS_DOMAIN_ID=%d", len(processes), domain)
         with mark, Runner(processes, folder, simulation_environment(domain)) as runner:
-            lost = _await_end(runner, folder, simulation)
+            try:
+                lost = _await_end(runner, folder, simulation)
+            except KeyboardInterrupt:
+                if not simulation.serve:
+                    raise
+                lost = ""  # that is how serving ends
         facts = _read(folder / "supervisor.json") | _read(folder / "plant.json")
+    if simulation.serve:
+        facts |= {"outcome": "served", "message": facts.get("message", "no mission")}
     facts.pop("stopping_seconds", None)
     if lost:
         cause = f"; {facts['message']}" if facts.get("outcome") == "fault" else ""
