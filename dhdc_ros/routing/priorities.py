@@ -11,7 +11,8 @@ from dhdc_ros.routing.space import points_along
 from dhdc_ros.routing.timetable import Timetable
 
 _POLISH_WORK = 15_000_000  # spent on finishing sooner, once everyone has a way
-_MOST_TRIES = 40
+_MOST_TRIES = 100
+_FRESH_START = 12  # tries that gain nothing before the order is drawn anew
 _POLISH_TRIES = 12
 _SOON_ENOUGH = 1.05  # the last arrival over that of the slowest robot alone
 _PATIENCE = 2  # failures of one robot before it steps aside
@@ -51,10 +52,14 @@ def _repair(table: Timetable, order: list[int], random: np.random.Generator, mos
         goals = table.ends[:, 1] - table.ends[:, 1].mean(0)
         inner_first = sorted(order, key=lambda robot: goals[robot] @ goals[robot])
         best = last = min(best, _book_all(table, inner_first, {}, {}, most_work), key=lambda attempt: attempt.score)
-    failures = np.zeros(len(table.radii), int)
+    failures, fewest, idle = np.zeros(len(table.radii), int), len(last.failed), 0
     for _ in range(_MOST_TRIES):
         if not last.failed or table.search.work > most_work or table.full:
             break
+        fewest, idle = min(fewest, len(last.failed)), 0 if len(last.failed) < fewest else idle + 1
+        if idle == _FRESH_START:
+            last = _Try({}, last.failed, random.permutation(order).tolist(), {})
+            failures[:], fewest, idle = 0, len(order), 0
         failures[last.failed] += 1
         failed, refuges = random.permutation(last.failed).tolist(), dict(last.refuges)
         for robot in failed:
