@@ -1,5 +1,7 @@
 """The fleet that a scenario file or a plan file describes, and how it is shared among nodes. Needs no rclpy."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dhdc_ros.formats.plan_file import is_plan_file, load_plan
@@ -20,6 +22,12 @@ def load_fleet(path: str) -> tuple[Scenario, Plan | None]:
         plan = load_plan(path)
         return plan.scenario, plan
     return load_scenario(path), None
+
+
+def part_of(scenario: Scenario, rows: list[int]) -> Scenario:
+    """The same room with only these agents."""
+    fields = {field: getattr(scenario, field)[rows] for field in ("names", "starts", "goals", "kind")}
+    return replace(scenario, hierarchy=None, **fields)
 
 
 def batches(scenario: Scenario) -> dict[str, Ints]:

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -21,7 +21,7 @@ from dhdc_ros.model.scenario import Scenario
 from dhdc_ros.msg import Batch
 from dhdc_ros.nodes import topics
 from dhdc_ros.nodes.conversions import from_stamp, packed, to_stamp
-from dhdc_ros.nodes.fleet_source import batches, load_fleet
+from dhdc_ros.nodes.fleet_source import batches, load_fleet, part_of
 from dhdc_ros.nodes.runtime import STREAM, LeanNode, declare, newest, now, run_nodes, write_facts
 
 _REPEAT_PERIOD = 0.25  # seconds
@@ -142,9 +142,7 @@ class Plant(LeanNode):
 def _part(scenario: Scenario, names: list[str], robots: tuple[str, ...]) -> Scenario:
     if strangers := [robot for robot in robots if robot not in names]:
         raise InputError(f"plant: {strangers[0]!r} in parameter robots is not a robot of {scenario.source}")
-    rows = [names.index(robot) for robot in robots]
-    fields = {field: getattr(scenario, field)[rows] for field in ("names", "starts", "goals", "kind")}
-    return replace(scenario, hierarchy=None, **fields)
+    return part_of(scenario, [names.index(robot) for robot in robots])
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ class Process:
     executable: str
     parameters: dict[str, Any] = field(default_factory=dict)
     parameter_file: str = ""
+    remappings: dict[str, str] = field(default_factory=dict)
 
     def parameter_files(self, folder: Path) -> list[str]:
         """Write the parameters into `folder`, and list the files to give the process."""
@@ -58,7 +59,7 @@ def simulation_processes(simulation: Simulation) -> list[Process]:
     scenario = load_fleet(simulation.scenario)[0]
     if scenario.agents > MOST_AGENTS:
         raise InputError(f"{path}: {scenario.agents:,} agents can be planned, but at most {MOST_AGENTS:,} simulated")
-    own = _checked_parameter_file(simulation.parameter_file)
+    own = checked_parameter_file(simulation.parameter_file)
     timing = {"lockstep": not simulation.realtime}
 
     def summary(name: str) -> dict[str, str]:
@@ -96,7 +97,7 @@ def _shares(scenario: Scenario) -> list[dict[str, Any]]:
     ]
 
 
-def _checked_parameter_file(path: str) -> str:
+def checked_parameter_file(path: str) -> str:
     if not path:
         return ""
     try:

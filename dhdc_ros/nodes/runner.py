@@ -30,10 +30,11 @@ class Runner:
     def __enter__(self) -> "Runner":
         try:
             for process in self._processes:
-                files = [word for path in process.parameter_files(self._folder) for word in ("--params-file", path)]
+                words = [word for path in process.parameter_files(self._folder) for word in ("--params-file", path)]
+                words += [word for rule in process.remappings.items() for word in ("--remap", ":=".join(rule))]
                 # In a session of its own, so that Ctrl-C reaches only us, and we end them in good order.
                 self.running[process.name] = subprocess.Popen(
-                    [sys.executable, "-m", f"dhdc_ros.nodes.{process.executable}", "--ros-args", *files],
+                    [sys.executable, "-m", f"dhdc_ros.nodes.{process.executable}", "--ros-args", *words],
                     env=self._environment,
                     stdin=subprocess.DEVNULL,
                     stdout=2,

@@ -5,13 +5,14 @@ import json
 import logging
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from dhdc_ros.errors import InputError, PlanningError
 from dhdc_ros.nodes.domains import claim_simulation_domain, simulation_environment
-from dhdc_ros.nodes.processes import Simulation, simulation_processes
+from dhdc_ros.nodes.processes import Process, Simulation, simulation_processes
 from dhdc_ros.nodes.runner import Runner
 
 _SETTLING = 1.0  # seconds to watch on, once the fleet should be at rest
@@ -26,12 +27,16 @@ def require_ros() -> None:
         )
 
 
-def simulate(simulation: Simulation, domain: int | None = None) -> dict[str, Any]:
+def simulate(
+    simulation: Simulation,
+    domain: int | None = None,
+    list_processes: Callable[[Simulation], list[Process]] = simulation_processes,
+) -> dict[str, Any]:
     """Fly, and return the facts of `dhdc sim --json`. Raises a DhdcError if there was nothing to fly."""
     require_ros()
     with tempfile.TemporaryDirectory(prefix="dhdc-sim-") as name:
         folder = Path(name)
-        processes = simulation_processes(replace(simulation, summary_folder=name))
+        processes = list_processes(replace(simulation, summary_folder=name))
         domain, mark = claim_simulation_domain(domain)
         logging.getLogger("dhdc_ros").info("starting %d processes with ROS_DOMAIN_ID=%d", len(processes), domain)
         with mark, Runner(processes, folder, simulation_environment(domain)) as runner:

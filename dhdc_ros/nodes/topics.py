@@ -26,6 +26,15 @@ def odometry(robot: str) -> str:
     return f"{robot}/odom"
 
 
+def world_odometry(robot: str) -> str:
+    """From a bridge to its agent. Drivers have `odom` for their own frame."""
+    return f"{robot}/world_odom"
+
+
+def release(robot: str) -> str:
+    return f"{robot}/release"
+
+
 def acceleration(robot: str) -> str:
     return f"{robot}/cmd_accel"
 
