@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from dhdc_ros.estimation.contents import SNUG, Contents, enclosing_radii
 from dhdc_ros.model.arrays import Floats, Ints
-from dhdc_ros.model.consensus import Proposal
+from dhdc_ros.model.consensus import Proposal, are_indices
 from dhdc_ros.model.distance import Field, distances
 
 _GAP = 0.01  # left free beyond the clearance, as a share of the radii: DHDS cannot move the two ends
@@ -86,6 +86,9 @@ class Separation:
             copies += [*self._part(end, violations), self._enclose(end, violations), self._clear(end, violations)]
         return Proposal(np.concatenate(copies), np.c_[violations, self._moves][own.start : own.stop])
 
+    def admits(self, proposal: Proposal) -> bool:
+        return are_indices(proposal.copies[:, 0], len(self.balls)) and are_indices(proposal.copies[:, 1], 2)
+
     def agree(self, own: range, proposal: Proposal) -> bool:
         violation, move = proposal.reports.max(0)
         self.residuals.append([float(violation), float(move)])
@@ -96,6 +99,7 @@ class Separation:
         self._scan = finished or len(self.residuals) % 10 == 0
         sums, counts = self._siblings.balls / _PENALTY, np.full((len(self.balls), 2, 1), 1 / _PENALTY)
         copies = proposal.copies.reshape(-1, self.balls.shape[-1] + 2)
+        copies = copies[np.lexsort(copies.T)]  # so that the sums round alike, however the members are shared out
         where = tuple(copies[:, :2].T.astype(np.int64))
         np.add.at(sums, where, copies[:, 2:])
         np.add.at(counts, where, 1.0)

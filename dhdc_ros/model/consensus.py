@@ -25,8 +25,16 @@ class Consensus(Protocol):
     def propose(self, own: range) -> Proposal:
         """The local and dual updates: copies of these members and of their neighbours."""
 
+    def admits(self, proposal: Proposal) -> bool:
+        """Whether every index in some finite rows of the right widths is in range. Asked of what a network brings."""
+
     def agree(self, own: range, proposal: Proposal) -> bool:
         """The global update of these members, from everyone's proposals joined in member order. True ends the ADMM."""
+
+
+def are_indices(values: Floats, count: int) -> bool:
+    """Whether all are whole numbers from 0 to `count` - 1."""
+    return bool(((values >= 0) & (values < count) & (values % 1 == 0)).all())
 
 
 def run_in_memory(group: Consensus) -> None:

@@ -39,7 +39,7 @@ def line_up(design: Design, balls: Floats, agents: Outline, groups: Ints, at_roo
     """The separation problem of cliques that prefer `balls`, and of the agents who are their siblings."""
     scenario = design.scenario
     fixed = np.concatenate([agents.states[..., : scenario.dimension], agents.radii[:, [0, -1], None]], axis=-1)
-    field = design.field if at_root and scenario.obstacles else None
+    field = design.field if at_root and len(design.field.pieces) else None
     clearances = scenario.agent_clearance, field, scenario.obstacle_clearance
     return Siblings(np.concatenate([balls, fixed]), groups, len(balls), *clearances, scenario.alpha)
 

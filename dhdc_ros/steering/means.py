@@ -9,7 +9,7 @@ import numpy as np
 
 from dhdc_ros.compiled import inner, kernel
 from dhdc_ros.model.arrays import Floats, Ints
-from dhdc_ros.model.consensus import Proposal
+from dhdc_ros.model.consensus import Proposal, are_indices
 from dhdc_ros.steering import rounds
 from dhdc_ros.steering.contacts import OBSTACLE, SIBLING
 from dhdc_ros.steering.group import Batch, Group, Scene, Steered
@@ -52,6 +52,15 @@ class MeanConsensus:
         tuning = _tuning(group, self._state)
         copies = rounds.propose(scene, group, points, self._contacts, self._forces, reports, tuning)
         return Proposal(copies, reports[own.start : own.stop].copy())
+
+    def admits(self, proposal: Proposal) -> bool:
+        members, segments = len(self._points), self._points.shape[2] - 2
+        copies, causes = proposal.copies, proposal.reports[:, CAUSE]
+        return (
+            are_indices(copies[:, rounds.MEMBER], members)
+            and are_indices(copies[:, rounds.SEGMENT], segments)
+            and are_indices(causes[causes < OBSTACLE], SIBLING + members)
+        )
 
     def agree(self, own: range, proposal: Proposal) -> bool:
         scene, group, points, reports = self._scene, self._group, self._points, self._reports
