@@ -74,9 +74,14 @@ def policy_routes(plan: Plan) -> dict[str, Ints]:
     for clique, agents in topics.subtrees(
         plan.hierarchy, BATCH_SIZE if plan.scenario.agents > MOST_SINGLE_AGENTS else 0
     ):
-        for part, piece in enumerate(np.split(agents, range(BATCH_SIZE, len(agents), BATCH_SIZE))):
-            routes[topics.policies(prefixes[clique], part)] = piece
+        routes |= split_policies(prefixes[clique], agents)
     return routes
+
+
+def split_policies(prefix: str, agents: Ints) -> dict[str, Ints]:
+    """The topics that carry these agents' policies under one clique's prefix, and the agents of each."""
+    firsts = range(0, len(agents), BATCH_SIZE)
+    return {topics.policies(prefix, part): agents[first : first + BATCH_SIZE] for part, first in enumerate(firsts)}
 
 
 def manifest_message(plan_id: int, delivery: Delivery, robots: Ints, rules: Rules, plan_file: str) -> Manifest:

@@ -10,9 +10,17 @@ AGENT_STATUS = "dhdc/agent_status"
 MANIFEST = "dhdc/manifest"
 EMERGENCY_STOP = "dhdc/emergency_stop"
 MISSION = "dhdc/mission"
+BRIEF = "dhdc/brief"
+LEADER_STATUS = "dhdc/leader_status"
+LEADER_RESULTS = "dhdc/leader_results"
 DIAGNOSTICS = "/diagnostics"
 CLOCK = "/clock"
 FRAME = "map"
+
+ROOT_PREFIX = "dhdc"
+# Each follows the prefix of the clique whose members exchange them.
+ESTIMATION_COPIES, ESTIMATION_CONSENSUS = "estimation_copies", "estimation_consensus"
+STEERING_COPIES, STEERING_CONSENSUS = "steering_copies", "steering_consensus"
 
 REQUESTS = ("start", "pause", "resume", "cancel", "stop", "reset")
 _LONGEST_PREFIX = 160  # characters; DDS allows 255, less the namespace and the topic's last part
@@ -55,11 +63,19 @@ def policies(prefix: str, part: int = 0) -> str:
     return f"{prefix}/policies_{part + 1}" if part else f"{prefix}/policies"
 
 
+def estimate(prefix: str) -> str:
+    return f"{prefix}/estimate"
+
+
+def distribution(prefix: str) -> str:
+    return f"{prefix}/distribution"
+
+
 def clique_prefixes(hierarchy: Hierarchy) -> list[str]:
     """What each clique's topics begin with, such as dhdc/cliques/east/a. Index it with ROOT for the root's."""
     from dhdc_ros.formats.names import safe_names
 
-    prefixes = [""] * hierarchy.cliques + ["dhdc"]
+    prefixes = [""] * hierarchy.cliques + [ROOT_PREFIX]
     for parent in (ROOT, *np.unique(hierarchy.clique_parent[hierarchy.clique_parent >= 0])):
         members = hierarchy.members(parent)
         children = members[members < hierarchy.cliques]
