@@ -55,10 +55,10 @@ def run(arguments: argparse.Namespace) -> Outcome:
         facts = simulate(simulation, arguments.domain) | {"seconds": time.perf_counter() - started}
     finally:
         signal.signal(signal.SIGTERM, usual)
-    return Outcome(facts, _describe(facts), FaultError.exit_status if facts["outcome"] == "fault" else 0)
+    return Outcome(facts, describe(facts), FaultError.exit_status if facts["outcome"] == "fault" else 0)
 
 
-def _describe(facts: dict[str, Any]) -> str:
+def describe(facts: dict[str, Any]) -> str:
     headline = {
         "done": f"Flew {facts['agents']:,} agents in {facts['seconds']:.1f} s, start-up and planning included.",
         "served": f"Served until interrupted. The last mission: {facts['message']}.",
@@ -66,7 +66,8 @@ def _describe(facts: dict[str, Any]) -> str:
         "fault": f"Stopped by a fault: {facts['message']}.",
     }
     rows = {"arrived": f"{facts['arrived']:,} of {facts['agents']:,} inside their goal's confidence ellipse"}
-    if facts.get("real_time_factor"):
+    if "obstacle_collisions" in facts:
         rows["collisions"] = f"{facts['collisions']} between agents, {facts['obstacle_collisions']} with obstacles"
+    if facts.get("real_time_factor"):
         rows["flight"] = f"{facts['simulated_seconds']:.1f} s, at {facts['real_time_factor']:.2f} x real time"
     return "\n".join([headline[facts["outcome"]], *(f"  {name:<12}{text}" for name, text in rows.items())])
