@@ -21,8 +21,10 @@ COMMANDS = (
     "plan",
     "verify",
     "sim",
+    "deploy",
     "fleet",
     "export",
+    "report",
 )
 INTERRUPTED, BROKEN_PIPE = 130, 141  # as a shell reports SIGINT and SIGPIPE
 

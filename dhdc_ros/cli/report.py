@@ -1,0 +1,48 @@
+"""`dhdc report`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from dhdc_ros.cli.console import Outcome, Progress, check_not_input
+from dhdc_ros.errors import InputError, PlanningError
+
+_SUFFIXES = (".html", ".png", ".gif")
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "report",
+        help="draw a plan",
+        description="Certify a plan again, and draw it: as a page that works offline, as snapshots, or as an animation.",
+    )
+    parser.add_argument("plan", metavar="PLAN.h5")
+    parser.add_argument("-o", "--output", required=True, metavar="OUT", help="an .html, .png or .gif file")
+    parser.add_argument("--follow", default="", metavar="CLIQUE", help="draw this clique's members, such as east/a")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    from dhdc_ros.formats.atomic import atomic_file, check_writable
+    from dhdc_ros.formats.plan_file import load_plan
+
+    output, progress = arguments.output, Progress()
+    suffix = Path(output).suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise InputError(f"{output}: the name must end in .html, .png or .gif")
+    check_writable(output)
+    check_not_input(output, arguments.plan)
+    plan = load_plan(arguments.plan)
+
+    from dhdc_ros.drawing.report import render
+
+    progress("certifying and drawing", 0, 1)
+    content, certificate = render(plan, suffix, arguments.follow)
+    with atomic_file(output) as file:
+        file.write(content)
+    facts = {"output": output, "bytes": len(content), "certified": certificate.passed}
+    text = f"Wrote {output} ({max(len(content) / 1e6, 0.1):.1f} MB)."
+    if certificate.passed:
+        return Outcome(facts, text + " Open it in a browser." * (suffix == ".html"))
+    text += f"\nThe plan is NOT certified: {certificate.violations[0].message}."
+    return Outcome(facts, text, PlanningError.exit_status)
