@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
+from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
@@ -119,6 +120,7 @@ def run_nodes(make: Callable[[], Sequence[Node]]) -> NoReturn:
         signal.signal(number, lambda *_: leave())
     if parent := os.environ.pop(PARENT_VARIABLE, ""):
         threading.Thread(target=_outlive_nobody, args=(int(parent),), daemon=True).start()
+    _resend_sooner()
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:  # such as a parameter file that ROS cannot read
@@ -149,6 +151,15 @@ def run_nodes(make: Callable[[], Sequence[Node]]) -> NoReturn:
         held.close()
     sys.stdout.flush()
     os._exit(_exit_status.result())  # a planning thread may still be inside a solver
+
+
+def _resend_sooner() -> None:
+    """Give Fast DDS our profile, unless the user has one. Its name and its tags changed between Jazzy and Kilted."""
+    variables = {2: "FASTRTPS_DEFAULT_PROFILES_FILE", 3: "FASTDDS_DEFAULT_PROFILES_FILE"}
+    if not any(map(os.environ.get, variables.values())):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            version = 3 if int(metadata.version("rclpy").partition(".")[0]) >= 9 else 2
+            os.environ[variables[version]] = str(Path(__file__).with_name(f"fastdds{version}.xml"))
 
 
 def _outlive_nobody(parent: int) -> None:
