@@ -1,10 +1,14 @@
 """`dhdc plan`."""
 
 import argparse
+import os
 import time
 from typing import Any
 
 from dhdc_ros.cli.console import Outcome, Progress, check_not_input, whole_number
+from dhdc_ros.errors import InputError
+
+_INPUT_ENDINGS = (".yaml", ".yml", ".csv", ".pgm", ".png")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -29,6 +33,8 @@ def run(arguments: argparse.Namespace) -> Outcome:
     started, progress = time.perf_counter(), Progress()
     check_writable(arguments.output)
     check_not_input(arguments.output, arguments.scenario)
+    if arguments.output.lower().endswith(_INPUT_ENDINGS) and os.path.exists(arguments.output):
+        raise InputError(f"{arguments.output}: cannot write: it may be part of a scenario; name the plan NAME.h5")
     scenario = load_scenario(arguments.scenario)
     stages = {"reading": time.perf_counter() - started}
 

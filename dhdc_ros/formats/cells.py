@@ -13,6 +13,7 @@ _NOT_PLAIN = re.compile(r"[^0-9eE+\-.,\n ]")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([., '\u2019\xa0\u202f])[0-9]{3}(?:\1[0-9]{3})*(?!\1)([.,][0-9]+)?")
 # 1,234 and 1.234 are each a thousand times more in one country than in another.
 _TWO_READINGS = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}") for mark in ".,"}
+_THREE_DECIMALS = {mark: re.compile(rf"[{mark}][0-9]{{3}}(?![0-9])") for mark in ".,"}
 
 
 class NumberReader:
@@ -47,7 +48,7 @@ class NumberReader:
     def _note_marks(self, cells: Sequence[str], joined: str, column: str, lines: Sequence[int]) -> None:
         for mark in (mark for mark in ".," if mark in joined):
             self.used.add(mark)
-            if mark in self.proven and (mark in self.doubtful or not _TWO_READINGS[mark].search(joined)):
+            if mark in self.proven and (mark in self.doubtful or not _THREE_DECIMALS[mark].search(joined)):
                 continue
             for cell, line in zip(cells, lines, strict=True):
                 if _TWO_READINGS[mark].fullmatch(cell.strip()):

@@ -1,21 +1,25 @@
 """A plan as one table: each agent's mean position, velocity and acceleration at each step."""
 
 import codecs
+import contextlib
 import re
 
 import numpy as np
 
+from dhdc_ros.errors import InputError
 from dhdc_ros.formats.atomic import PathLike, atomic_file
 from dhdc_ros.formats.batches import Progress, batches
 from dhdc_ros.formats.names import code_points
 from dhdc_ros.model.dynamics import propagate_means
 from dhdc_ros.model.plan import Plan
 
+_X_THEN_Y = re.compile(rb"(\b|_|start|goal)x(\b|_).*(\b|_|start|goal)y(\b|_)", re.I)
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _READ_AS_VALUE = re.compile(rf"true|false|({_MONTHS})(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?[-/ .]*\d.*", re.I)
 
 
 def write_csv(plan: Plan, path: PathLike, progress: Progress) -> None:
+    _check_not_an_input(path)
     scenario = plan.scenario
     axes = "xyz"[: scenario.dimension]
     header = ["name", "time", *(prefix + axis for prefix in ("", "v", "a") for axis in axes)]
@@ -31,6 +35,14 @@ def write_csv(plan: Plan, path: PathLike, progress: Progress) -> None:
             values = np.concatenate([states, np.pad(controls, ((0, 0), (0, 1), (0, 0)))], axis=2).round(6) + 0.0
             for name, own in zip(scenario.names[agents].tolist(), values, strict=True):
                 file.write((rows % tuple(own.ravel().tolist())).replace("\0", text_cell(name)).encode())
+
+
+def _check_not_an_input(path: PathLike) -> None:
+    """`show.csv` is as likely a name for the export as for the table that the plan came from."""
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        head = file.read(4096).replace(b"\0", b"").removeprefix(codecs.BOM_UTF8)
+        if _X_THEN_Y.search(head) and not head.startswith(b"name,time,"):
+            raise InputError(f"{path}: cannot write: it holds starts or goals, not an earlier export; use another name")
 
 
 def text_cell(name: str) -> str:

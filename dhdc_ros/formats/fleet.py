@@ -83,7 +83,7 @@ def _coordinates(entry: Entry, dimension: int) -> tuple[float, ...]:
 def _from_csv(path: Path) -> Fleet:
     table = read_table(path, AGENT_COLUMNS)
     dimension = 3 if any(column.endswith("z") for column in table.numbers) else 2
-    states = np.zeros((2, len(table.lines), 2 * dimension))
+    states = np.zeros((2, table.rows, 2 * dimension))
     for end, state in zip(ENDS, states, strict=True):
         state[:, :dimension] = table.vectors(f"{end}_", dimension)
         if any(column.startswith(f"{end}_velocity") for column in table.numbers):
@@ -91,7 +91,7 @@ def _from_csv(path: Path) -> Fleet:
     table.numbers.clear()  # a fifth of the memory of a large fleet
     if table.names is not None:
         check_distinct(table.names, table.place)
-    names = numbered_names(len(table.lines)) if table.names is None else table.names
+    names = numbered_names(table.rows) if table.names is None else table.names
     return Fleet(names, states[0], states[1], _hierarchy(table.cliques, table.place))
 
 

@@ -27,7 +27,8 @@ def fit_pieces(path: PPoly, most: int, tolerance: float, limits: tuple[float, fl
         if len(pieces) == most:
             return None
         first = joints[-1]
-        fits, fails = first + 1, len(path.x)  # a single parabola always fits
+        # A single parabola always fits. The first piece may not reach the end: Crazyswarm cannot load just one.
+        fits, fails = first + 1, len(path.x) - (first == 0)
         while fails - fits > 1:
             last = (fits + fails) // 2
             good = _is_good(_piece(path, first, last), path, first, last, tolerance, limits)

@@ -4,7 +4,7 @@ import csv
 import io
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -22,7 +22,7 @@ from dhdc_ros.model.arrays import Floats, Ints, Names
 FAST_FROM_BYTES = 2 * limits.MIB  # below this, importing pyarrow costs more than it saves
 _HEADER_WITHIN = 50  # lines
 _SUMMARY_WORDS = ("total", "totals", "grand total", "subtotal", "sum", "average")
-_CHUNK = 8192  # rows
+_CHUNK = 512  # rows; many more would outlive two garbage collections, and be walked by each
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +30,14 @@ class Table:
     """The known columns of a CSV file, in SI units."""
 
     source: str
-    lines: Ints  # (M,): of each row in the file
+    rows: int
+    line: Callable[[int], int]  # of a row in the file
     numbers: dict[str, Floats]
     names: Names | None
     cliques: tuple[list[str], Ints] | None  # the distinct cells, and the index of each row's
 
     def place(self, row: int) -> str:
-        return f"{self.source}, line {self.lines[row]}"
+        return f"{self.source}, line {self.line(row)}"
 
     def vectors(self, prefix: str, dimension: int) -> Floats:
         """(M, D) from the columns `prefix` x, y and z."""
@@ -56,12 +57,12 @@ def read_table(path: Path, known: Sequence[str]) -> Table:
             head = list(islice(lines, _HEADER_WITHIN))
             layout = find_layout(head, known, source)
             table = None
-            if encoding == "utf-8-sig" and os.path.getsize(path) >= FAST_FROM_BYTES:
-                table = _read_fast(path, layout)
+            if os.path.getsize(path) >= FAST_FROM_BYTES:
+                table = _read_fast(path, encoding, layout)
             table = table or _read_tolerantly(chain(head[layout.lines_before :], lines), layout, source)
     if table.names is not None and table.names[-1].lower().rstrip(":") in _SUMMARY_WORDS:
         raise InputError(
-            f"{table.place(-1)}: {shown(table.names[-1])} looks like a summary of the rows above; "
+            f"{table.place(table.rows - 1)}: {shown(table.names[-1])} looks like a summary of the rows above; "
             "delete the row, or give that agent another name"
         )
     for column, numbers in table.numbers.items():
@@ -76,16 +77,23 @@ def read_table(path: Path, known: Sequence[str]) -> Table:
     return table
 
 
-def _read_fast(path: Path, layout: Layout) -> Table | None:
+def _read_fast(path: Path, encoding: str, layout: Layout) -> Table | None:
     try:
         from dhdc_ros.formats.table_arrow import read_clean_columns
     except ImportError:
         return None
-    columns = read_clean_columns(path, layout)
+    columns = read_clean_columns(path, encoding, layout)
     if columns is None:
         return None
     rows, numbers, names, cliques = columns
-    return Table(str(path), np.arange(rows) + layout.lines_before + 1, numbers, names, cliques)
+
+    def line(row: int) -> int:
+        """Only a message needs it, so it is found by reading again."""
+        with as_text(open_input(path, limits.CSV_BYTES), encoding) as stream:
+            below = islice(enumerate(stream, 1), layout.lines_before, None)
+            return next(islice((number for number, text in below if text != "\n"), row, None), 0)
+
+    return Table(str(path), rows, line, numbers, names, cliques)
 
 
 def _lines(stream: io.TextIOWrapper, source: str) -> Iterator[str]:
@@ -170,7 +178,8 @@ def _read_tolerantly(lines: Iterator[str], layout: Layout, source: str) -> Table
     reader.finish()
     whole = {column: np.concatenate(parts.pop(column)) for column in list(parts)}
     cliques = (list(paths), whole["clique"]) if "clique" in whole else None
-    return Table(source, whole["line"], {column: whole[column] for column in layout.scales}, whole.get("name"), cliques)
+    numbers, line_numbers = {column: whole[column] for column in layout.scales}, whole["line"]
+    return Table(source, len(line_numbers), line_numbers.item, numbers, whole.get("name"), cliques)
 
 
 def _names(cells: list[str], lines: list[int], source: str) -> Names:

@@ -15,15 +15,15 @@ from dhdc_ros.model.arrays import Floats, Ints, Names
 Columns = tuple[int, dict[str, Floats], Names | None, tuple[list[str], Ints] | None]
 
 
-def read_clean_columns(path: Path, layout: Layout) -> Columns | None:
+def read_clean_columns(path: Path, encoding: str, layout: Layout) -> Columns | None:
     """The number of rows, the numbers, the names and the cliques; or None."""
     if layout.delimiter == " ":
         return None
     try:
         for decimal_mark in ",." if layout.delimiter == ";" else ".":
             try:
-                return _read(path, layout, decimal_mark)
-            except (arrow.ArrowException, _NotCleanError):
+                return _read(path, encoding, layout, decimal_mark)
+            except (arrow.ArrowException, UnicodeError, _NotCleanError):
                 continue
         return None
     finally:
@@ -34,7 +34,7 @@ class _NotCleanError(Exception):
     pass
 
 
-def _read(path: Path, layout: Layout, decimal_mark: str) -> Columns:
+def _read(path: Path, encoding: str, layout: Layout, decimal_mark: str) -> Columns:
     titles = {position: column for column, position in layout.positions.items()}
     header = [titles.get(position, str(position)) for position in range(layout.width)]
     # Columns of no interest are read too, since a comment or an open quote may hide in them.
@@ -47,9 +47,13 @@ def _read(path: Path, layout: Layout, decimal_mark: str) -> Columns:
         csv.open_csv(
             file,
             csv.ReadOptions(
-                skip_rows=layout.lines_before, column_names=header, block_size=4 * limits.MIB, use_threads=False
+                skip_rows=layout.lines_before,
+                column_names=header,
+                block_size=4 * limits.MIB,
+                use_threads=False,
+                encoding=encoding.removesuffix("-sig"),
             ),
-            csv.ParseOptions(delimiter=layout.delimiter, ignore_empty_lines=False),
+            csv.ParseOptions(delimiter=layout.delimiter),
             csv.ConvertOptions(column_types=types, null_values=[], decimal_point=decimal_mark),
         ) as batches,
     ):

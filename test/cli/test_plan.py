@@ -43,9 +43,10 @@ def test_49_drones_from_the_floor_to_a_shape_with_nothing_typed(folder):
     assert len(os.listdir("drones")) == 49
 
 
-@pytest.mark.parametrize("output", ["gone/plan.h5", ".", "s.yaml"])
+@pytest.mark.parametrize("output", ["gone/plan.h5", ".", "s.yaml", "agents.csv"])
 def test_a_bad_output_is_refused_before_planning(folder, monkeypatch, capsys, output):
     monkeypatch.delattr(planner, "plan")
+    write(folder / "agents.csv", "mine")
     assert main(["plan", str(write(folder / "s.yaml", SMALLEST)), "-o", output]) == 2
     assert "cannot write" in capsys.readouterr().err and (folder / "s.yaml").read_text() == SMALLEST
 

@@ -70,6 +70,16 @@ def test_csv(tmp_path):
     assert values[:, :-1, 5:] == pytest.approx(plan.feedforward(EVERYONE), abs=1e-6) and not values[:, -1, 5:].any()
 
 
+@pytest.mark.parametrize("header", ["name,start_x,start_y,goal_x,goal_y", "X;Y;Z"])
+def test_csv_replaces_an_export_but_not_an_input(tmp_path, header):
+    for _ in range(2):
+        export(lanes(1), tmp_path / "show.csv", format="csv")
+    (tmp_path / "show.csv").write_text(header)
+    with pytest.raises(InputError, match="holds starts or goals"):
+        export(lanes(1), tmp_path / "show.csv", format="csv")
+    assert (tmp_path / "show.csv").read_text() == header
+
+
 def test_names_stay_text_in_a_spreadsheet():
     for name in ("=1+1", "+a", "-a", "@a", "1e3", "1-2", "TRUE", "MAR1", "Sept-2"):
         assert text_cell(name) == "'" + name
@@ -90,7 +100,9 @@ def test_skybrush(tmp_path, step, gap):
 
 
 @pytest.mark.parametrize(
-    ("plan", "tolerance"), [(lanes(1, dimension=3), 1e-5), (weaving(1200, 1.0, 60), 0.01)], ids=["exact", "fitted"]
+    ("plan", "tolerance"),
+    [(lanes(1, dimension=3), 1e-5), (weaving(100, 0.0, 1), 0.001), (weaving(1200, 1.0, 60), 0.01)],
+    ids=["exact", "smooth", "weaving"],
 )
 def test_crazyswarm(tmp_path, plan, tolerance):
     export(plan, tmp_path / "out", format="crazyswarm")

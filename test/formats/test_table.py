@@ -92,6 +92,7 @@ def test_a_space_that_does_not_break_is_a_space(read):
         (EUROPEAN.replace("1250,5", "1.250"), "line 2: goal_x: '1.250' is ambiguous"),
         (HEADER + 'a,,"1,250",0,0,0\n', "line 2: start_x: '1,250' is ambiguous"),
         (CLEAN.replace("007", "Zoë"), "line 3: duplicate name 'Zoë'; it is first used at .*line 2"),
+        ("\nTitle\n\n" + CLEAN.replace("007", "\n\nZoë"), "line 8: duplicate name 'Zoë'.* line 5"),
         (CLEAN.replace("007", ""), "line 3: the name '' is empty"),
         (CLEAN.replace("007", '"007'), "line 3: the row has 1 cell"),
         (CLEAN.replace("goal_y", "goal_y,note").replace(",2\n", ',2,"open\n'), "line 2: a quote is left open"),
@@ -119,13 +120,15 @@ def test_too_many_rows(read, monkeypatch):
         read(CLEAN)
 
 
-@pytest.mark.parametrize("marks", [",.", ";,"])
-def test_a_large_file_takes_the_fast_way_to_the_same_values(tmp_path, monkeypatch, marks):
+@pytest.mark.parametrize(("marks", "encoding"), [(",.", "utf-8"), (";,", "utf-16")])
+def test_a_large_file_takes_the_fast_way_to_the_same_values(tmp_path, monkeypatch, marks, encoding):
     values = np.random.default_rng(0).normal(size=(24_000, 4)) * [1e-3, 1, 1e3, 1e6]
     rows = (
         f"robot_{i},c{i % 7}/c{i // 999},{a!r},{b!r},{c!r},{d!r}\n" for i, (a, b, c, d) in enumerate(values.tolist())
     )
-    path = write(tmp_path / "a.csv", "Title\n" + (HEADER + "".join(rows)).translate(str.maketrans(",.", marks)))
+    path = write(
+        tmp_path / "a.csv", f"Title\n\n{HEADER}{''.join(rows)}\n".translate(str.maketrans(",.", marks)), encoding
+    )
     keys = {"agents": path, "clearance": {"agents": 0.2}}
     with monkeypatch.context() as patch:
         patch.delattr(table, "_read_tolerantly")

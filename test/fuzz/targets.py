@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import re
 from unittest import mock
 
 import numpy as np
@@ -86,13 +87,16 @@ def csv(folder, rng):
         agents = {"starts": path, "goals": path}
     else:
         agents = write(folder / "a.csv", mutate(rng.choice(TABLES).encode(), rng))
-    results = []
+    results, refusals = [], []
     for threshold in (0, table.FAST_FROM_BYTES):
-        with mock.patch.object(table, "FAST_FROM_BYTES", threshold), contextlib.suppress(InputError):
-            results.append(scenario_from_dict({"agents": agents, "clearance": {"agents": 0.2}}))
-    if not results:
-        raise InputError("refused by both")
-    assert len(results) == 2, "only one of the readers refused it"
+        with mock.patch.object(table, "FAST_FROM_BYTES", threshold):
+            try:
+                results.append(scenario_from_dict({"agents": agents, "clearance": {"agents": 0.2}}))
+            except InputError as error:
+                refusals.append(str(error))
+    if refusals:
+        assert len({tuple(re.findall(r", line \d+", text)) for text in refusals}) == 1 and not results, refusals
+        raise InputError(refusals[0])
     assert_same(*results)
     _check(results[0])
 
