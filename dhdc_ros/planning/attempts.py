@@ -96,7 +96,10 @@ class Attempts:
         with self.stage("steering"):
             draft = self._crew.steer(design, pose_root(design, top, *guides.first_guess(design, top, choices.guide)))
         plan = Plan(
-            scenario=self.scenario,
+            # Another horizon than the one asked for is only tried in order to recommend it.
+            scenario=self.scenario
+            if self.scenario.steps in (None, design.steps)
+            else replace(self.scenario, steps=None),
             hierarchy=design.hierarchy,
             goal_index=self.goal_index,
             knots=design.knots,
