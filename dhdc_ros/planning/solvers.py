@@ -35,4 +35,11 @@ class Solver(NamedTuple):
 def find_solver(name: str) -> Solver:
     if name == "fast":
         return Solver(Separation, fit_marginals, MeanConsensus, steer_batch)
+    if name == "paper":  # imported late, because cvxpy is slow to load
+        from dhdc_ros.estimation import paper_fit, paper_separation
+        from dhdc_ros.steering import paper_means
+
+        return Solver(
+            paper_separation.PaperSeparation, paper_fit.fit_marginals, paper_means.PaperMeans, paper_means.steer_batch
+        )
     raise InputError(f"unknown solver {name!r}: choose fast or paper")
