@@ -203,7 +203,8 @@ def _robot(name: str, own: Entry, defaults: Entry) -> Robot:
         if bridge not in ROBOT_KEYS[key][1]:
             own.get(key).refuse(f"has no meaning with bridge {bridge}, only with {', '.join(ROBOT_KEYS[key][1])}")
     states, commands, usual = _USUAL[bridge]
-    values = {"state": "odometry"} | usual | {key: given[key] for key in given if bridge in ROBOT_KEYS[key][1]}
+    values: dict[str, Any] = {"state": "odometry", **usual}
+    values |= {key: value for key, value in given.items() if bridge in ROBOT_KEYS[key][1]}
     states += "/pose" if values["state"] == "pose" else "/odom"
     for key, topic in (("state_topic", states), ("command_topic", commands)):
         values[key] = topic = values.get(key, topic).replace("{robot}", name)

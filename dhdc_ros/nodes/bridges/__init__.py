@@ -1,0 +1,1 @@
+"""Between an agent and a robot's driver. Only `outputs` needs rclpy."""

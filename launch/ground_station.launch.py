@@ -1,0 +1,39 @@
+"""The ground station: the supervisor, and the robots that have no computer. The same as `dhdc deploy FLEET`."""
+
+from collections.abc import Mapping
+
+from launch.actions import LogInfo
+
+from dhdc_ros.nodes.deploying import network_environment
+from dhdc_ros.nodes.launching import SWITCH, describe, nodes, private_domain
+from dhdc_ros.nodes.machines import Machine, machine_processes
+
+ARGUMENTS = [
+    ("fleet", None, None, "a fleet file, or the name of an example"),
+    ("sim", "false", SWITCH, "run the whole fleet on this computer, with simulated drivers"),
+    ("wait", "false", SWITCH, "in simulation too, do not move until `dhdc fleet start`"),
+    ("serve", "false", SWITCH, "fly missions that clients send, not the scenario's"),
+    ("save_plan", "", None, "where to keep the plan that is flown"),
+    ("params_file", "", None, "ROS parameters for the nodes"),
+]
+
+
+def start_ground_station(given: Mapping[str, str]) -> list[object]:
+    machine = Machine(
+        fleet=given["fleet"],
+        sim=given["sim"] == "true",
+        wait=given["wait"] == "true",
+        serve=given["serve"] == "true",
+        save_plan=given["save_plan"],
+        parameter_file=given["params_file"],
+    )
+    processes = machine_processes(machine)
+    if not machine.sim:
+        return nodes(processes, network_environment())
+    environment = private_domain(None)
+    notice = LogInfo(msg=f"The fleet runs with ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}")
+    return [notice, *nodes(processes, environment, vital=["supervisor"])]
+
+
+def generate_launch_description() -> object:
+    return describe(ARGUMENTS, start_ground_station)

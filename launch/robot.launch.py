@@ -1,0 +1,28 @@
+"""A robot's computer: its agent, its bridge and any leaders. The same as `dhdc deploy FLEET --robot NAME`."""
+
+from collections.abc import Mapping
+
+from dhdc_ros.nodes.deploying import network_environment
+from dhdc_ros.nodes.launching import SWITCH, describe, nodes
+from dhdc_ros.nodes.machines import Machine, machine_processes
+
+ARGUMENTS = [
+    ("fleet", None, None, "a fleet file, or the name of an example"),
+    ("robot", None, None, "this robot's name; several are separated by commas"),
+    ("sim", "false", SWITCH, "simulate the robot's driver"),
+    ("params_file", "", None, "ROS parameters for the nodes"),
+]
+
+
+def start_robot(given: Mapping[str, str]) -> list[object]:
+    machine = Machine(
+        fleet=given["fleet"],
+        robots=tuple(name.strip() for name in given["robot"].split(",")),
+        sim=given["sim"] == "true",
+        parameter_file=given["params_file"],
+    )
+    return nodes(machine_processes(machine), network_environment())
+
+
+def generate_launch_description() -> object:
+    return describe(ARGUMENTS, start_robot)
