@@ -23,6 +23,7 @@ COMMANDS = (
     "sim",
     "deploy",
     "fleet",
+    "noise",
     "export",
     "report",
 )
