@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 from dhdc_ros.cli.console import Outcome, Progress, check_not_input, whole_number
-from dhdc_ros.errors import InputError
+from dhdc_ros.errors import InputError, PlanningError
 
 _INPUT_ENDINGS = (".yaml", ".yml", ".csv", ".pgm", ".png")
 
@@ -45,14 +45,19 @@ def run(arguments: argparse.Namespace) -> Outcome:
     from dhdc_ros.planning.planner import plan as make_plan
     from dhdc_ros.safety.certificate import require_certified
 
-    plan = make_plan(
-        scenario,
-        solver=arguments.solver,
-        flat=arguments.flat,
-        workers=arguments.workers,
-        scheduler=arguments.scheduler,
-        progress=progress,
-    )
+    try:
+        plan = make_plan(
+            scenario,
+            solver=arguments.solver,
+            flat=arguments.flat,
+            workers=arguments.workers,
+            scheduler=arguments.scheduler,
+            progress=progress,
+        )
+    except PlanningError as error:
+        from dhdc_ros.drawing.failure import with_picture
+
+        raise with_picture(error, scenario, arguments.output) from None
     progress("writing", 0, 1)
     planned = time.perf_counter()
     save_plan(plan, arguments.output)
