@@ -44,7 +44,11 @@ class Course:
 
     def reference(self, motion: Leg | Halt, time: float) -> Floats:
         """(n, 2D): where the robots should be."""
-        return motion.reference(time) if isinstance(motion, Halt) else self.policies.reference(*motion.at(time))
+        if isinstance(motion, Halt):
+            return motion.reference(time)
+        if motion.origin == 0 and motion.moves and motion.begin - self.policies.step < time < motion.begin:
+            time = motion.begin  # a plan that starts in motion expects its robots to have that velocity already
+        return self.policies.reference(*motion.at(time))
 
     def control(self, motion: Leg | Halt, time: float, states: Floats) -> tuple[Floats, Floats, Floats]:
         """For the step from `time`: the clamped command (n, D), the reference (n, 2D) and its acceleration (n, D)."""

@@ -115,7 +115,8 @@ class Pilot:
         if course is None or motion is None:
             return None
         if self.command is None:
-            if not (isinstance(motion, Leg) and motion.moves and time >= motion.begin - INSTANT):
+            # From the step in which the motion begins, or the robot would miss part of its first acceleration.
+            if not (isinstance(motion, Leg) and motion.moves and time + course.policies.step > motion.begin + INSTANT):
                 return None
             self._heights = self._states[:, 0, 2].copy()
         self._reckon(time)

@@ -52,6 +52,13 @@ def test_noise_does_not_trip_the_tube_watch_of_a_big_fleet():
     assert outcome(flight).done
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_hard_start_between_two_states_is_not_missed(seed):
+    scenario = make_scenario(QUEUE, QUEUE + np.array([20, 0]), steps=40)
+    scenario.starts[:, 3] = 0.5
+    assert outcome(Rehearsal(straight_plan(scenario), seed=seed)).done
+
+
 def test_nothing_is_commanded_without_a_start():
     flight = Rehearsal(PLAN, auto_start=False)
     flight.run(5)
