@@ -18,6 +18,7 @@ from dhdc_ros.nodes.fleet_source import batches, load_fleet
 MOST_AGENTS = 131_072
 _AGENTS_PER_PROCESS = 10
 _MOST_AGENT_PROCESSES = 8  # each costs memory and discovery time, so more than there are cores is a loss
+_LEADER_HOSTS = ("first", "second")  # siblings take turns, so that their rounds cross between processes
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Simulation:
 def simulation_processes(simulation: Simulation) -> list[Process]:
     """The supervisor first. The simulation is over when that ends. Raises InputError for a bad scenario."""
     path = os.path.abspath(find_scenario(simulation.scenario))
-    scenario = load_fleet(simulation.scenario)[0]
+    scenario, stored = load_fleet(simulation.scenario)
     if scenario.agents > MOST_AGENTS:
         raise InputError(f"{path}: {scenario.agents:,} agents can be planned, but at most {MOST_AGENTS:,} simulated")
     own = checked_parameter_file(simulation.parameter_file)
@@ -65,6 +66,7 @@ def simulation_processes(simulation: Simulation) -> list[Process]:
     def summary(name: str) -> dict[str, str]:
         return {"summary_file": simulation.summary_folder and os.path.join(simulation.summary_folder, f"{name}.json")}
 
+    hosts = [] if stored else list(_LEADER_HOSTS)
     supervisor = {
         "scenario": path,
         "solver": simulation.solver,
@@ -72,11 +74,13 @@ def simulation_processes(simulation: Simulation) -> list[Process]:
         "auto_start": not simulation.wait,
         "exit_when_done": not simulation.serve,
         "save_plan": simulation.save_plan and os.path.abspath(simulation.save_plan),
+        **({"leader_hosts": hosts} if hosts else {}),
     }
     return [
         Process("supervisor", "supervisor", supervisor | timing | summary("supervisor"), own),
         Process("plant", "plant", {"scenario": path, "seed": simulation.seed} | timing | summary("plant"), own),
         *(Process(f"agents_{number}", "agent", share | timing, own) for number, share in enumerate(_shares(scenario))),
+        *(Process(f"leaders_{host}", "leaders", {"host": host}, own) for host in hosts),
     ]
 
 

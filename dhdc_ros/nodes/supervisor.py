@@ -45,6 +45,8 @@ class SupervisorParameters(DirectorSettings):
     auto_start: bool = False
     exit_when_done: bool = False
     ready_timeout: float = 120.0
+    leader_hosts: tuple[str, ...] = ()
+    leader_timeout: float = 15.0
     observers: tuple[str, ...] = ()
     save_plan: str = ""
     summary_file: str = ""
@@ -60,6 +62,11 @@ class Supervisor(Node):
         self.director = Director(time.time_ns(), safe_names(self.fleet.names), given)
         self.ground_station = GroundStation(self, given.solver)
         self.plan_source: PlanSource = self.ground_station
+        if given.leader_hosts:
+            from dhdc_ros.nodes.leader_source import LeaderSource  # loads the solvers
+
+            timeouts = given.leader_timeout, given.ready_timeout
+            self.plan_source = LeaderSource(self, given.solver, given.leader_hosts, *timeouts)
 
         self._steps = 0  # of simulated time
         self._order: Order | None = None
@@ -234,6 +241,8 @@ def _checked(given: SupervisorParameters) -> SupervisorParameters:
         raise InputError(f"supervisor: parameter solver must be fast or paper, not {given.solver!r}")
     if given.lease < 5 * HEARTBEAT_PERIOD:
         raise InputError(f"supervisor: parameter lease must be at least {5 * HEARTBEAT_PERIOD} s")
+    if not all(isinstance(host, str) for host in given.leader_hosts) or given.leader_timeout < 1:
+        raise InputError("supervisor: parameter leader_hosts must list names, and leader_timeout be 1 s or more")
     if given.save_plan:
         check_writable(given.save_plan)
     return given
