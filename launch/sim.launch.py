@@ -20,6 +20,8 @@ ARGUMENTS = [
     ("wait", "false", SWITCH, "do not move until `dhdc fleet start`"),
     ("serve", "false", SWITCH, "fly missions that clients send, until Ctrl-C"),
     ("save_plan", "", None, "where to keep the plan that is flown"),
+    ("record", "", None, "a new folder for a rosbag2 (MCAP) bag"),
+    ("rviz", "false", SWITCH, "show the fleet in rviz2; the launch then ends when that is closed"),
     ("params_file", "", None, "ROS parameters for the nodes"),
     ("domain", "", None, "ROS domain; by default ROS_DOMAIN_ID, or a free one"),
 ]
@@ -35,6 +37,8 @@ def start_fleet(context: LaunchContext) -> list[object]:
         wait=given["wait"] == "true",
         serve=given["serve"] == "true",
         save_plan=given["save_plan"],
+        record=given["record"],
+        markers=given["rviz"] == "true",
         parameter_file=given["params_file"],
     )
     processes = simulation_processes(simulation)
@@ -42,6 +46,8 @@ def start_fleet(context: LaunchContext) -> list[object]:
     folder = tempfile.TemporaryDirectory(prefix="dhdc-sim-")
     atexit.register(folder.cleanup)
     atexit.register(mark.close)
+    # In real time the fleet deals with a lost process itself, and the supervisor then ends the run.
+    vital = ["supervisor"] if simulation.realtime else [process.name for process in processes]
     nodes = [
         Node(
             package="dhdc_ros",
@@ -50,11 +56,16 @@ def start_fleet(context: LaunchContext) -> list[object]:
             parameters=process.parameter_files(Path(folder.name)),
             additional_env=simulation_environment(domain),
             output="screen",
-            # In real time the fleet deals with a lost process itself, and the supervisor then ends the run.
-            on_exit=Shutdown() if process.name == "supervisor" or not simulation.realtime else None,
+            on_exit=Shutdown() if process.name in vital and not simulation.markers else None,
         )
         for process in processes
     ]
+    if simulation.markers:
+        view = ["-d", str(Path(__file__).parents[1] / "config" / "dhdc.rviz")]
+        environment = simulation_environment(domain)
+        nodes.append(
+            Node(package="rviz2", executable="rviz2", arguments=view, additional_env=environment, on_exit=Shutdown())
+        )
     return [LogInfo(msg=f"The fleet runs with ROS_DOMAIN_ID={domain}"), *nodes]
 
 

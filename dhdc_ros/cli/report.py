@@ -14,7 +14,7 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "report",
         help="draw a plan",
-        description="Certify a plan again, and draw it: as a page that works offline, as snapshots, or as an animation.",
+        description="Certify a plan again, and draw it: as a page that works offline, snapshots or an animation.",
     )
     parser.add_argument("plan", metavar="PLAN.h5")
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help="an .html, .png or .gif file")

@@ -21,6 +21,7 @@ def add_parser(subparsers: Any) -> None:
         "--solver", choices=("fast", "paper"), default="fast", help="compiled (default), or the paper's, in cvxpy"
     )
     parser.add_argument("--save-plan", default="", metavar="PLAN.h5", help="keep the plan that is flown")
+    parser.add_argument("--record", default="", metavar="FOLDER", help="write a rosbag2 (MCAP) bag into a new folder")
     parser.add_argument("--realtime", action="store_true", help="follow the clock, as on hardware, not lock-step")
     parser.add_argument("--wait", action="store_true", help="do not move until `dhdc fleet start`")
     parser.add_argument("--serve", action="store_true", help="fly missions that clients send, until Ctrl-C")
@@ -48,6 +49,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
         wait=arguments.wait,
         serve=arguments.serve,
         save_plan=arguments.save_plan,
+        record=arguments.record,
         parameter_file=arguments.params_file,
     )
     usual = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up as Ctrl-C does

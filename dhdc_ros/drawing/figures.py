@@ -35,10 +35,8 @@ def snapshots(plan: Plan, certificate: Certificate, follow: int = ROOT) -> bytes
     drawing = _Drawing(plan, certificate, follow, len(_SNAPSHOTS), dpi=220)
     if drawing.zooms:
         drawing.show(round(_ZOOM_MOMENT * plan.steps))
-    for index, panel in enumerate(() if drawing.zooms else drawing.panels):
-        step = round(_SNAPSHOTS[index] * plan.steps)
-        panel.show(step)
-        caption(panel.sheet.axes, f"({ascii_lowercase[index]})  t = {step * plan.scenario.step:.4g} s")
+    else:
+        drawing.show_sequence([round(share * plan.steps) for share in _SNAPSHOTS])
     return png_bytes(drawing.figure)
 
 
@@ -94,7 +92,7 @@ def printable(words: str, most: int) -> str:
 
 
 class _Drawing:
-    """A figure with a panel for each level of one branch, or else `copies` panels of one focus."""
+    """A figure with a panel for each level of one branch, or else `copies` panels of one focus and two close-ups."""
 
     def __init__(self, plan: Plan, certificate: Certificate, follow: int, copies: int, dpi: int) -> None:
         budget = min(_MOST_NUMBERS // plan.controls[0].size, _MOST_MEMBERS)
@@ -108,9 +106,13 @@ class _Drawing:
         else:
             width, height = np.ptp(view_of(scene, room, focus), axis=0)
             foci, columns, aspect = [focus] * copies, min(copies, 2), float(np.clip(height / width, 0.4, 1.0))
+            if copies > 1 and len(line) > 2:
+                foci += [line[1], line[-1]]
         ticks = scene.dimension == 2 and not self.zooms
         self.figure, axes = lay_out(len(foci), columns, aspect, dpi, ticks=ticks)
-        self.panels = [Panel(one, scene, room, each, ticks=ticks) for one, each in zip(axes, foci, strict=True)]
+        self.panels = [
+            Panel(one, scene, room, each, ticks=ticks and each == focus) for one, each in zip(axes, foci, strict=True)
+        ]
 
         name = printable(PurePath(plan.scenario.source).stem, 24)
         headline(self.figure, name if certificate.passed else f"NOT CERTIFIED: {name}", alarm=not certificate.passed)
@@ -131,6 +133,18 @@ class _Drawing:
         prefix = "" if self.zooms else self.words + "    "
         self.clock.set_text(f"{prefix}t = {step * self.scene.plan.scenario.step:5.2f} s")
 
+    def show_sequence(self, steps: list[int]) -> None:
+        """A moment in each copy. The close-ups are of the second."""
+        count = len(steps)
+        for index, panel in enumerate(self.panels):
+            step = steps[index if index < count else 1]
+            inner = {1: count, count: count + 1}.get(index, len(self.panels))
+            pointed = self.panels[inner].focus if inner < len(self.panels) else None
+            panel.show(step, pointed, f"({ascii_lowercase[inner]})")
+            close_up = f",  {self._describe(panel.focus, drawn=False)}" if index >= count else ""
+            seconds = step * self.scene.plan.scenario.step
+            caption(panel.sheet.axes, f"({ascii_lowercase[index]})  t = {seconds:.4g} s{close_up}")
+
     def _describe(self, focus: int, drawn: bool = True) -> str:
         scene = self.scene
         count = scene.plan.scenario.agents if focus == ROOT else scene.population[focus]
@@ -139,7 +153,9 @@ class _Drawing:
         agents = f"{held:,} of " * bool(partly) + f"{count:,} agent{'s' * int(count != 1)}"
         if focus == ROOT:
             return agents
-        return f"{agents} in {printable(scene.title(focus), 24)}" if drawn else f"level {scene.level[focus]}: {agents}"
+        if drawn:
+            return f"{agents} in {printable(scene.title(focus), 24)}"
+        return f"level-{scene.level[focus]} clique, {agents}"
 
 
 def _gif_bytes(frames: list[Image.Image]) -> bytes:

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 
 from dhdc_ros.drawing.colors import ALARM, INK, MUTED, rgb
 from dhdc_ros.drawing.room import Room
@@ -82,7 +83,7 @@ class Panel:
         self._ellipses(cliques[~direct[cliques]], means, shapes, fill=0.16, width=0.45, order=1.5)
         self._ellipses(agents[sizes[agents] > 1], means, shapes, fill=0.35, width=0.55, order=5)
         if len(agents):
-            least = 1.8 if direct[agents].any() or scene.shows_agents[self.focus] else 0.9
+            least = 1.8 if direct[agents].any() else 1.1
             size = np.clip(0.6 * sizes[agents].max(), least if len(agents) < 3000 else 1.2, 3.5)
             sheet.marks(means[agents], "o", size, c=self.colors[agents], linewidths=0, zorder=6)
         if scene.dimension == 3 and self.focus == ROOT and 0 < len(agents) <= _MOST_DROP_LINES:
@@ -101,4 +102,5 @@ class Panel:
         half = radius + 2 / self.sheet.points_per_metre
         corners = center + half * np.array([[1, 1], [-1, 1], [-1, -1], [1, -1], [1, 1]])
         self.sheet.axes.plot(*corners.T, color=INK, linewidth=0.8, zorder=7)
-        self.sheet.axes.text(center[0], center[1] + half, label, ha="center", va="bottom", size=8, color=INK, zorder=7)
+        words = self.sheet.axes.text(center[0], center[1] + half, label, ha="center", va="bottom", size=8, zorder=7)
+        words.set(color=INK, path_effects=[withStroke(linewidth=2, foreground="white")])

@@ -10,7 +10,7 @@ from dhdc_ros.model.arrays import Ints
 from dhdc_ros.model.hierarchy import ROOT, Hierarchy
 
 _LEVELS_SHARE = 0.6  # of the budget goes to whole levels, and the rest to branches
-_MOST_BRANCHES = 2048
+_MOST_BRANCHES, _MOST_NEIGHBOURS = 2048, 32
 
 
 def find_clique(hierarchy: Hierarchy, path: str) -> int:
@@ -58,6 +58,10 @@ def choose_members(
     # The top group comes first whatever its size: a flat fleet has nothing else.
     choice.open(top, 1.0 if len(layers) == 1 else _LEVELS_SHARE)
     choice.dive(top)
+    for clique in reversed(list(choice.dives)):  # pictures zoom down the first branch, and look into its neighbours
+        for child in child_cliques(hierarchy, clique)[:_MOST_NEIGHBOURS].tolist():
+            if choice.held[child]:
+                choice.open(child, 0.02)
     for line in lines[top != ROOT :]:
         for clique in line[:-1]:
             choice.open(clique, 0.1)

@@ -1,7 +1,9 @@
 """Which processes a simulated fleet needs. `dhdc sim` and the launch file both start this list. Needs no rclpy."""
 
+import atexit
 import math
 import os
+import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -51,6 +53,8 @@ class Simulation:
     serve: bool = False
     save_plan: str = ""
     parameter_file: str = ""
+    record: str = ""  # a new folder for a bag
+    markers: bool = False  # whether to run the visualiser; a recording always does
     summary_folder: str = ""  # where supervisor.json and plant.json are left
 
 
@@ -76,12 +80,35 @@ def simulation_processes(simulation: Simulation) -> list[Process]:
         "save_plan": simulation.save_plan and os.path.abspath(simulation.save_plan),
         **({"leader_hosts": hosts} if hosts else {}),
     }
+    observers = _observers(simulation, {"scenario": path} | timing, own)
+    if observers:
+        supervisor["observers"] = [f"dhdc_{process.name}" for process in observers]
+        supervisor["save_plan"] = supervisor["save_plan"] or _passing_plan_file()
     return [
         Process("supervisor", "supervisor", supervisor | timing | summary("supervisor"), own),
         Process("plant", "plant", {"scenario": path, "seed": simulation.seed} | timing | summary("plant"), own),
         *(Process(f"agents_{number}", "agent", share | timing, own) for number, share in enumerate(_shares(scenario))),
         *(Process(f"leaders_{host}", "leaders", {"host": host}, own) for host in hosts),
+        *observers,
     ]
+
+
+def _observers(simulation: Simulation, fleet: dict[str, Any], own: str) -> list[Process]:
+    """The processes that only watch. The start waits for them."""
+    visualizer = Process("visualizer", "visualizer", {}, own)
+    if not simulation.record:
+        return [visualizer] if simulation.markers else []
+    from dhdc_ros.nodes.bag import check_bag_folder
+
+    check_bag_folder(simulation.record)
+    return [visualizer, Process("recorder", "recorder", fleet | {"folder": os.path.abspath(simulation.record)}, own)]
+
+
+def _passing_plan_file() -> str:
+    """Where the supervisor leaves each plan for the visualiser, for as long as this process lives."""
+    folder = tempfile.TemporaryDirectory(prefix="dhdc-plan-")
+    atexit.register(folder.cleanup)
+    return os.path.join(folder.name, "plan.h5")
 
 
 def _shares(scenario: Scenario) -> list[dict[str, Any]]:

@@ -47,8 +47,10 @@ class Facts {
     }
     const agents = fleet.size - fleet.cliques;
     if (agents < data.agents) {
-      const some = cliques ? ` and ${whole(fleet.cliques)} of ${whole(cliques)} cliques: upper levels and chosen branches (dashed cliques lead to no agent)` : "";
-      const textContent = `This report draws ${whole(agents)} of ${whole(data.agents)} agents${some}. The certificate and the charts cover all.`;
+      const some = cliques ? ` and ${whole(fleet.cliques)} of ${whole(cliques)} cliques: upper levels and chosen branches` : "";
+      const dashed = cliques ? " No agent of a dashed clique is drawn." : "";
+      const textContent = `This report draws ${whole(agents)} of ${whole(data.agents)} agents${some}.${dashed} `
+        + "The certificate and the charts cover the whole fleet.";
       Object.assign(byId("omitted"), { hidden: false, textContent });
     }
   }

@@ -1,0 +1,152 @@
+"""The visualiser node: shows a fleet and its plan in rviz, or a plan alone before any robot moves."""
+
+import logging
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from nav_msgs.msg import OccupancyGrid
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+from visualization_msgs.msg import MarkerArray
+
+from dhdc_ros.drawing.selection import find_clique
+from dhdc_ros.drawing.wireframe import FEWEST_POINTS, Layer, Wireframe
+from dhdc_ros.errors import InputError
+from dhdc_ros.flight.policies import rows_of
+from dhdc_ros.formats.plan_file import load_plan
+from dhdc_ros.model.hierarchy import ROOT
+from dhdc_ros.model.plan import Plan
+from dhdc_ros.msg import AgentStatus, FleetState, Manifest
+from dhdc_ros.nodes import topics
+from dhdc_ros.nodes.conversions import from_stamp, to_stamp
+from dhdc_ros.nodes.markers import marker_array, occupancy_grid
+from dhdc_ros.nodes.runtime import LATCHED, declare, newest, now, run_nodes
+
+_POLL_PERIOD = 0.01  # seconds; simulated time may run much faster than the clock
+_IDLE_PERIOD = 0.5  # seconds between pictures while the fleet's time stands
+_PREVIEW_REST = 1.0  # seconds at the goal before a preview starts again
+_LOG = logging.getLogger("dhdc_ros")
+
+
+@dataclass(frozen=True)
+class VisualizerParameters:
+    plan_file: str = ""
+    max_points: int = 12_000
+    rate: float = 10.0
+    focus: str = ""  # this and the next may be changed while it runs
+    centered: bool = False
+
+
+class Visualizer(Node):
+    """Only listens to the fleet, so it may come and go at any time."""
+
+    def __init__(self) -> None:
+        super().__init__("dhdc_visualizer")
+        self.given = given = declare(self, VisualizerParameters)
+        if given.max_points < FEWEST_POINTS or given.rate <= 0:
+            raise InputError(f"visualizer: parameter max_points must be at least {FEWEST_POINTS}, and rate more than 0")
+        for name in ("focus", "centered"):
+            self.set_descriptor(name, ParameterDescriptor(name=name, dynamic_typing=True))
+        self._focus, self._centered = given.focus, given.centered
+        self._plan: Plan | None = None
+        self._wireframe: Wireframe | None = None
+        self._plan_id, self._robots = 0, np.empty(0, np.uint64)
+        self._step = self._stamp = 0.0
+        self._drawn_stamp = self._drawn_at = self._rested_at = -math.inf
+        self._shown: dict[str, set[str]] = {}
+
+        self._moving = self.create_publisher(MarkerArray, topics.MARKERS, LATCHED)
+        self._still = self.create_publisher(MarkerArray, topics.PLAN_MARKERS, LATCHED)
+        self._map = self.create_publisher(OccupancyGrid, topics.MAP, LATCHED)
+        self.add_on_set_parameters_callback(self._on_parameters)
+        if given.plan_file:
+            self._plan, self._began = load_plan(given.plan_file), now(self)
+            self._lay_out(self._plan, find_clique(self._plan.hierarchy, given.focus))
+        else:
+            self.create_subscription(Manifest, topics.MANIFEST, self._on_manifest, LATCHED)
+            self.create_subscription(AgentStatus, topics.AGENT_STATUS, self._on_status, newest(1024))
+            # Last, because a supervisor that waits for its observers takes this as the sign that we are ready.
+            self.create_subscription(FleetState, topics.FLEET_STATE, lambda _: None, newest(), raw=True)
+        self.create_timer(_POLL_PERIOD, self._on_timer)
+
+    def _on_manifest(self, manifest: Manifest) -> None:
+        self._plan = self._wireframe = None
+        try:
+            if not manifest.plan_file:
+                raise InputError("the supervisor keeps no plan file; set its parameter save_plan")
+            plan = load_plan(manifest.plan_file)
+            if plan.scenario.agents != len(manifest.robots):
+                raise InputError(f"{manifest.plan_file} is not the plan that this fleet flies")
+        except InputError as error:
+            _LOG.error("visualizer: nothing to draw: %s", error)
+            self._publish(self._moving, [])
+            self._publish(self._still, [])
+            return
+        self._plan, self._plan_id, self._robots, self._step = plan, manifest.plan, np.asarray(manifest.robots), 0.0
+        try:
+            focus = find_clique(plan.hierarchy, self._focus)
+        except InputError as error:  # each mission has cliques of its own
+            _LOG.warning("visualizer: %s; showing the whole fleet", error)
+            focus = ROOT
+        self._lay_out(plan, focus)
+
+    def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
+        values = {"focus": self._focus, "centered": self._centered} | {each.name: each.value for each in parameters}
+        if not (isinstance(values["focus"], str) and isinstance(values["centered"], bool)):
+            return SetParametersResult(successful=False, reason="focus is a clique's path, and centered true or false")
+        try:
+            focus = find_clique(self._plan.hierarchy, values["focus"]) if self._plan else ROOT
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._focus, self._centered = values["focus"], values["centered"]
+        if self._plan:
+            self._lay_out(self._plan, focus)
+        return SetParametersResult(successful=True)
+
+    def _lay_out(self, plan: Plan, focus: int) -> None:
+        self._wireframe = wireframe = Wireframe(plan, self.given.max_points, focus, self._centered)
+        self._positions = np.full((len(wireframe.agents), 3), np.nan)
+        self._measured_at = np.full(len(wireframe.agents), self._step)
+        self._publish(self._still, wireframe.still())
+        for grid in wireframe.room.maps[:1]:
+            self._map.publish(occupancy_grid(grid, to_stamp(self._stamp)))
+
+    def _on_status(self, status: AgentStatus) -> None:
+        self._stamp = from_stamp(status.stamp)
+        if not (self._plan and self._wireframe) or len(status.positions) != 3 * len(status.robots):
+            return
+        found = rows_of(self._robots[self._wireframe.agents], np.asarray(status.robots))
+        heard = found >= 0
+        self._positions[heard] = np.reshape(status.positions, (-1, 3))[found[heard]]
+        # After an emergency stop an agent reports no plan time, and the ellipses stay where they were.
+        if status.plan == self._plan_id and status.plan_time > 0:
+            self._measured_at[heard] = step = min(status.plan_time / self._plan.scenario.step, self._plan.steps)
+            self._step = max(self._step, step)
+
+    def _on_timer(self) -> None:
+        if self.given.plan_file:
+            self._stamp = now(self)
+        started = time.monotonic()
+        due = abs(self._stamp - self._drawn_stamp) > 0.99 / self.given.rate
+        idle = started - self._drawn_at > max(_IDLE_PERIOD, 1 / self.given.rate)
+        if not (self._plan and self._wireframe and (due or idle)) or started < self._rested_at:
+            return
+        if self.given.plan_file:
+            seconds = (self._stamp - self._began) % (self._plan.duration + _PREVIEW_REST)
+            self._step = min(seconds / self._plan.scenario.step, self._plan.steps)
+            self._positions, self._measured_at[:] = self._wireframe.planned(self._step), self._step
+        self._publish(self._moving, self._wireframe.moving(self._step, self._positions, self._measured_at))
+        self._drawn_stamp, self._drawn_at = self._stamp, time.monotonic()
+        self._rested_at = 2 * self._drawn_at - started  # so that drawing takes half of a core at most
+
+    def _publish(self, publisher: Any, layers: list[Layer]) -> None:
+        shown = self._shown.setdefault(publisher.topic_name, set())
+        publisher.publish(marker_array(layers, to_stamp(self._stamp), shown))
+        shown.update(layer.name for layer in layers if len(layer.points))
+
+
+if __name__ == "__main__":
+    run_nodes(lambda: [Visualizer()])
