@@ -49,7 +49,11 @@ def measure_noise(bag: PathLike) -> tuple[float, list[RobotNoise]]:
         states = series.get((robot, "world_odom" if bridged else "odom"))
         # A bridge is given the reference, not the agent's feedback.
         controls = setpoints[:, [0, 7, 8, 9]] if bridged else series.get((robot, "cmd_accel"))
-        if states is not None and controls is not None and (found := _measure(robot, states, setpoints, controls, step)):
+        if (
+            states is not None
+            and controls is not None
+            and (found := _measure(robot, states, setpoints, controls, step))
+        ):
             measured.append(found)
     if not measured:
         raise InputError(

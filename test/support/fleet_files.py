@@ -1,0 +1,7 @@
+"""A robot of a fleet file, without the file."""
+
+from dhdc_ros.formats.deployment import Robot
+
+
+def make_robot(bridge="holonomic", **changes):
+    return Robot(name="ant", bridge=bridge, state="odometry", state_topic="odom", command_topic="cmd_vel", **changes)
