@@ -26,6 +26,7 @@ from dhdc_ros.safety.series import step_series
 
 MEMBER_BYTES = 9_000_000  # before base64 adds a third
 _MOST_MEMBERS = 50_000  # a browser draws so many at a usable rate
+_FOLLOWED_SHARE = 0.7  # of the members may lie in a clique that the user asks for
 _MOST_POINTS = 1500  # of a chart's line
 _MOST_LISTED = 30  # violations, notes and residual histories
 _LONGEST_NAME = 60
@@ -92,7 +93,11 @@ def _scene(plan: Plan, follow: int, findings: list[Margin]) -> Scene:
     clique_bytes = agent_bytes + 2 * knots * dimension * (dimension + 1)
     budget = min(MEMBER_BYTES // agent_bytes, _MOST_MEMBERS)
     wanted = [member for finding in findings for member in finding.members]
-    return Scene(plan, choose_members(plan.hierarchy, budget, clique_bytes / agent_bytes, follow, wanted))
+    clique_cost, followed = clique_bytes / agent_bytes, np.empty(0, np.int64)
+    if follow != ROOT:
+        followed = choose_members(plan.hierarchy, int(_FOLLOWED_SHARE * budget), clique_cost, follow)
+        budget -= int(np.where(followed < plan.hierarchy.cliques, clique_cost, 1).sum())
+    return Scene(plan, np.union1d(followed, choose_members(plan.hierarchy, budget, clique_cost, ROOT, wanted)))
 
 
 def _fleet(scene: Scene) -> dict[str, Any]:

@@ -116,13 +116,12 @@ class _Choice:
 
     def dive(self, top: int) -> bool:
         """Open one branch down to its agents, by the least visited cliques. Says whether there was room."""
-        clique = top
+        clique, whole = top, True
         while True:
             children = child_cliques(self.hierarchy, clique)
             children = children[self.held[children]]
             if not len(children):
-                return True
+                return whole
             clique = min(children[:_MOST_BRANCHES].tolist(), key=self.dives.__getitem__)
             self.dives[clique] += 1
-            if not self.open(clique, 0.5):
-                return False
+            whole &= self.open(clique, 0.5)

@@ -36,8 +36,6 @@ class VisualizerParameters:
     plan_file: str = ""
     max_points: int = 12_000
     rate: float = 10.0
-    focus: str = ""  # this and the next may be changed while it runs
-    centered: bool = False
 
 
 class Visualizer(Node):
@@ -48,9 +46,7 @@ class Visualizer(Node):
         self.given = given = declare(self, VisualizerParameters)
         if given.max_points < FEWEST_POINTS or given.rate <= 0:
             raise InputError(f"visualizer: parameter max_points must be at least {FEWEST_POINTS}, and rate more than 0")
-        for name in ("focus", "centered"):
-            self.set_descriptor(name, ParameterDescriptor(name=name, dynamic_typing=True))
-        self._focus, self._centered = given.focus, given.centered
+        self._focus, self._centered = "", False
         self._plan: Plan | None = None
         self._wireframe: Wireframe | None = None
         self._plan_id, self._robots = 0, np.empty(0, np.uint64)
@@ -61,16 +57,24 @@ class Visualizer(Node):
         self._moving = self.create_publisher(MarkerArray, topics.MARKERS, LATCHED)
         self._still = self.create_publisher(MarkerArray, topics.PLAN_MARKERS, LATCHED)
         self._map = self.create_publisher(OccupancyGrid, topics.MAP, LATCHED)
-        self.add_on_set_parameters_callback(self._on_parameters)
+        self._declare_view()
         if given.plan_file:
             self._plan, self._began = load_plan(given.plan_file), now(self)
-            self._lay_out(self._plan, find_clique(self._plan.hierarchy, given.focus))
+            self._lay_out(self._plan, find_clique(self._plan.hierarchy, self._focus))
         else:
             self.create_subscription(Manifest, topics.MANIFEST, self._on_manifest, LATCHED)
             self.create_subscription(AgentStatus, topics.AGENT_STATUS, self._on_status, newest(1024))
             # Last, because a supervisor that waits for its observers takes this as the sign that we are ready.
             self.create_subscription(FleetState, topics.FLEET_STATE, lambda _: None, newest(), raw=True)
         self.create_timer(_POLL_PERIOD, self._on_timer)
+
+    def _declare_view(self) -> None:
+        """The two parameters that may be changed while the node runs."""
+        loose = ParameterDescriptor(dynamic_typing=True)
+        answer = self._on_parameters(self.declare_parameters("", [("focus", "", loose), ("centered", False, loose)]))
+        if not answer.successful:
+            raise InputError(f"visualizer: {answer.reason}")
+        self.add_on_set_parameters_callback(self._on_parameters)
 
     def _on_manifest(self, manifest: Manifest) -> None:
         self._plan = self._wireframe = None
@@ -95,6 +99,8 @@ class Visualizer(Node):
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
         values = {"focus": self._focus, "centered": self._centered} | {each.name: each.value for each in parameters}
+        if type(values["focus"]) is int:  # as ROS reads the name of a clique such as 7
+            values["focus"] = str(values["focus"])
         if not (isinstance(values["focus"], str) and isinstance(values["centered"], bool)):
             return SetParametersResult(successful=False, reason="focus is a clique's path, and centered true or false")
         try:
