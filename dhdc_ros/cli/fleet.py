@@ -1,6 +1,9 @@
 """`dhdc fleet`."""
 
 import argparse
+import contextlib
+import os
+from collections.abc import Iterator
 from typing import Any
 
 from dhdc_ros.cli.console import Outcome, whole_number
@@ -37,6 +40,23 @@ def run(arguments: argparse.Namespace) -> Outcome:
     from dhdc_ros.nodes.simulation import require_ros
 
     require_ros()
+    with _native_output_on_stderr():
+        return _command(arguments)
+
+
+@contextlib.contextmanager
+def _native_output_on_stderr() -> Iterator[None]:
+    """Fast DDS writes its complaints to standard output, where they would spoil --json."""
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def _command(arguments: argparse.Namespace) -> Outcome:
     from rclpy.exceptions import InvalidNamespaceException
 
     from dhdc_ros.flight.signals import Phase

@@ -70,7 +70,7 @@ class GroundStation:
 def policy_routes(plan: Plan) -> dict[str, Ints]:
     """A topic for each clique that has agents of its own; in a big fleet, for each subtree."""
     prefixes = topics.clique_prefixes(plan.hierarchy)
-    routes = {}
+    routes: dict[str, Ints] = {}
     for clique, agents in topics.subtrees(
         plan.hierarchy, BATCH_SIZE if plan.scenario.agents > MOST_SINGLE_AGENTS else 0
     ):
