@@ -22,8 +22,9 @@ _PADDING = 1.01  # on the members' balls, so that the ellipse is never tangent t
 class Ellipse:
     """The cost and the containment constraints of one clique at one end.
 
-    Lengths are measured from the centre of `ball` (D+1,) in units of its radius, and alpha is folded into Q, so
-    that the ellipse is (x - Q^-1 q)^T Q (x - Q^-1 q) <= 1.
+    Lengths are measured from the centre of `ball` (D+1,) in units of its radius. Q and q are in `axes` in which
+    the members look round, or a slender clique would be out of scale, and alpha is folded into Q. So the
+    ellipse is the points `axes` x for which (x - Q^-1 q)^T Q (x - Q^-1 q) <= 1.
     """
 
     def __init__(self, contents: Contents, clique: int, end: int, ball: Floats, alpha: float) -> None:
@@ -34,12 +35,10 @@ class Ellipse:
         spread = np.tensordot(shares, contents.covariances[rows, end, :dimension, :dimension], 1) / ball[-1] ** 2
         second_moment = spread + self._centres.T * shares @ self._centres
 
-        # The solver works in axes in which the members look round, or a slender clique would be out of scale.
-        root = np.linalg.cholesky(second_moment + (self._radii.max() ** 2 + 1e-8) * np.eye(dimension))
-        whiten, self._unit_ball = np.linalg.inv(root), root.T @ root
-        self._q_matrix = big_q = cp.Variable((dimension, dimension), symmetric=True)
-        q = cp.Variable((dimension, 1))
-        self.Q, self.q = whiten.T @ big_q @ whiten, whiten.T @ q[:, 0]
+        self.axes = np.linalg.cholesky(second_moment + (self._radii.max() ** 2 + 1e-8) * np.eye(dimension))
+        whiten = np.linalg.inv(self.axes)
+        self.Q = big_q = cp.Variable((dimension, dimension), symmetric=True)
+        self.q = q = cp.Variable((dimension, 1))
         mean, moment = whiten @ (shares @ self._centres), whiten @ second_moment @ whiten.T
         quadratic = cp.trace(big_q @ moment) + cp.matrix_frac(q, big_q) - 2 * mean @ q[:, 0]
         self.cost = alpha * quadratic - cp.log_det(big_q)
@@ -50,7 +49,7 @@ class Ellipse:
 
     def within_ball(self, phi: cp.Expression | float) -> cp.Constraint:
         """The paper's T >= 0: no semi-axis is longer than phi^(-1/2)."""
-        return self._q_matrix >> phi * self._unit_ball
+        return self.Q >> phi * (self.axes.T @ self.axes)
 
     def enclosing_radius(self, centre: Floats) -> float:
         """Of the least ball about a centre that holds every member."""
@@ -65,8 +64,8 @@ def fit_marginals(contents: Contents, moments: Moments, balls: Floats, alpha: fl
             ellipse = Ellipse(contents, clique, end, balls[clique, end], alpha)
             constraints = [*ellipse.containment, ellipse.within_ball(1.0), ellipse.q == 0]
             if convex.solve(cp.Problem(cp.Minimize(ellipse.cost), constraints), cp.CLARABEL):
-                values, axes = np.linalg.eigh(ellipse.Q.value)
-                shapes[clique, end] = axes / values.clip(min=1.0) @ axes.T
+                squares, axes = np.linalg.eigh(ellipse.axes @ np.linalg.inv(ellipse.Q.value) @ ellipse.axes.T)
+                shapes[clique, end] = axes * squares.clip(max=1.0) @ axes.T
     return shapes * balls[..., -1, None, None] ** 2 / alpha
 
 

@@ -20,7 +20,7 @@ from dhdc_ros.steering.paper_means_local import LocalProblem
 from dhdc_ros.steering.paper_means_paths import Paths, Rows, Rules
 
 _IMBALANCE, _BALANCING = 5.0, 1.3  # when one residual is this many times the other, rho changes by this factor
-_HARDENING = 1.04  # of the least rho, in each round that is infeasible: the problem is not convex
+_HARDENING = 1.04  # of the least rho, in each round: under too small a one, linearising anew goes in circles
 _MOST_PENALTY = 1e6
 
 
@@ -72,7 +72,7 @@ class PaperMeans:
             self.values[:] = self._kept
             return True
         if self._rules.adaptive and len(self.residuals) > 1:
-            self._adapt(feasible, primal, dual)
+            self._adapt(primal, dual)
         copies = proposal.copies.reshape(-1, 1 + self.values.shape[1])
         for index in own:
             self.values[index] = copies[copies[:, 0] == index, 1:].mean(0)
@@ -83,9 +83,8 @@ class PaperMeans:
             return False
         return detour < 1e-6 or (len(self.residuals) > 1 and residual < self._rules.tolerance * detour)
 
-    def _adapt(self, feasible: bool, primal: float, dual: float) -> None:
-        if not feasible:
-            self._least_penalty *= _HARDENING
+    def _adapt(self, primal: float, dual: float) -> None:
+        self._least_penalty *= _HARDENING
         if primal > _IMBALANCE * dual:
             self._penalty *= _BALANCING
         elif dual > _IMBALANCE * primal:

@@ -19,6 +19,7 @@ from dhdc_ros.model.arrays import Floats
 from dhdc_ros.steering.paper_means_paths import Cones, Paths, Rows
 
 _SLACK_PRICE = 1e3  # over rho
+_MOST_STEPS = 1000  # of OSQP in one round: the next goes on from where it stopped
 _ROW_STEP = 8  # room for constraints grows by this many, so that the problem is seldom built again
 
 
@@ -53,7 +54,7 @@ class LocalProblem:
         if cones:
             solved = convex.solve(self._problem, cp.CLARABEL)
         else:
-            solved = convex.solve(self._problem, cp.OSQP, eps_abs=accuracy, eps_rel=accuracy, polishing=False)
+            solved = convex.solve(self._problem, cp.OSQP, eps_abs=accuracy, eps_rel=accuracy, max_iter=_MOST_STEPS)
         if not solved:
             return agreed.copy()
         copies, terminal = np.array([copy.value for copy in self._copies]), self._paths.terminal

@@ -26,11 +26,11 @@ class Rules(NamedTuple):
 
     penalty: float = 1.0  # rho, at first
     adaptive: bool = True  # whether rho follows the residuals, and they end the ADMM
-    rounds: int = 400
+    rounds: int = 250
     neighbours: int | None = None  # a fixed number of the nearest at the start; None grows the sets from conflicts
     between_knots: bool = True  # also constrain the tightest instant of each segment
     tie_break: float = 0.02  # the bias towards passing on the right
-    opening: float = 0.25  # the most of an overlap that one round is asked to remove, as a share of the room needed
+    opening: float = 0.25  # what one round is asked to remove: this share of the overlap or of the room needed
     margin: float = 0.02  # aimed for beyond each constraint, so that iterates are feasible before they converge
     tolerance: float = 1e-2  # on the residuals, as a share of the detours
 
@@ -86,8 +86,8 @@ class Paths:
         return points
 
     def separation(self, member: int, curves: Floats) -> dict[int, Rows]:
-        """The paper's q_ijk, for each sibling j that comes near. Gradients are of the member's detour minus j's."""
-        offsets, radii = curves[member] - curves, self.group.radii
+        """The paper's q_ijk, for each j of `curves` that comes near. Gradients are by the member's detour less j's."""
+        offsets, radii = curves[member] - curves, self.group.radii[: len(curves)]
         needed = radii[member] + radii + self.scene.agent_clearance
         fractions = self._instants(offsets, needed, _length)
         near = (_length(_at(offsets, fractions)) < (1 + _NEAR) * _between(needed, fractions)).any((1, 2))
@@ -194,7 +194,8 @@ class Paths:
             normals[deep] = _sideways(normals[deep], headings[deep], rules.tie_break)
         gradients = self._response(k, s)[:, :, None] * normals[:, None, :] * self.scales
         # Ask for a deep overlap to open by degrees: on either side of a crossing the normals contradict each other.
-        wanted = sizes * (overlaps + rules.margin * self._leverage(k, s) - max(worst - rules.opening, 0.0))
+        deferred = max(worst - rules.opening * max(worst, 1.0), 0.0)
+        wanted = sizes * (overlaps + rules.margin * self._leverage(k, s) - deferred)
         return Rows(gradients.reshape(len(k), self.scales.size) / self.unit, wanted / self.unit, worst)
 
 
