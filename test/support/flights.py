@@ -22,7 +22,7 @@ from dhdc_ros.nodes.runtime import LeanNode, newest
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 
-PATIENCE = 240  # seconds; a first run compiles the planner, perhaps on a busy machine
+PATIENCE = 480  # seconds; a first run compiles the planner, perhaps on a busy machine
 # A busy machine stalls processes for longer than a robot's computer may.
 TOLERANT = {"lease": 2.5, "state_timeout": 1.5, "tube_margin": 1.0, "clock_tolerance": 0.25}
 EVERY_MESSAGE = QoSProfile(depth=10_000, reliability=ReliabilityPolicy.BEST_EFFORT)
