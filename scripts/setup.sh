@@ -14,17 +14,19 @@ install_into_venv() {
     fi
     PATH="$PWD/.venv/bin:$PATH"
 
-    # The install is editable, so only what is built or listed calls for another.
-    stamp=".venv/installed${1:+-$1}"
+    # The install is editable, so only a change to what is built or listed calls for another.
     sources=$({
         echo "${DHDC_ROS_DISTRO:-}"
-        command -v c++ || true
         ls dhdc_ros/nodes/*.py
         cat pyproject.toml setup.py CMakeLists.txt msg/* action/* launch/*.py
     } | cksum)
-    if [ "$(cat "$stamp" 2>/dev/null)" != "$sources" ] || ! python -c "import dhdc_ros.msg" 2>/dev/null; then
-        echo "Installing into .venv and building the ROS messages. This takes a few minutes, once." >&2
-        pip install --quiet --editable ".${1:+[$1]}"
-        echo "$sources" > "$stamp"
+    # Without the messages it tries again, since a compiler may have been installed meanwhile.
+    if [ "$(cat .venv/installed 2>/dev/null)" != "$sources" ] || ! python -c "import dhdc_ros.msg" 2>/dev/null; then
+        echo "Installing into .venv. Building the ROS messages takes a few minutes." >&2
+        pip install --quiet --editable .
+        echo "$sources" > .venv/installed
+    fi
+    if [ $# -gt 0 ]; then
+        pip install --quiet "dhdc_ros[$1]"  # names the installed package, so nothing is built again
     fi
 }
