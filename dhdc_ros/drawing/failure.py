@@ -65,7 +65,7 @@ def failure_picture(scenario: Scenario, error: PlanningError) -> bytes:
     across, down = np.ptp(views[0], axis=0)
     figure, axes = lay_out(len(views), len(views), float(np.clip(down / across, 0.6, 0.8)), 150, ticks=True)
     headline(figure, f"No certified plan for {PurePath(scenario.source).name}", alarm=True)
-    titles = ("Starts (rings), goals (crosses) and the trouble (red)", "Close-up")
+    titles = ("Starts (rings), goals (crosses) and the trouble (red), in metres", "Close-up")
     for one, view, title in zip(axes, views, titles, strict=False):
         sheet = Sheet(one, dimension, *view, ticks=True)
         sheet.room(room, np.zeros(3))

@@ -26,7 +26,8 @@ _MOST_MEMBERS = 20_000
 _MOST_ZOOMS = 9
 _SNAPSHOTS = (0.0, 0.35, 0.65, 1.0)  # shares of the duration
 _ZOOM_MOMENT = 0.4
-_FRAMES, _FRAME_MILLISECONDS, _END_MILLISECONDS = 60, 70, 900
+_FRAMES, _FRAME_MILLISECONDS, _END_MILLISECONDS = 50, 80, 900
+_COLORS = 62  # of a GIF, besides white
 _WIDTH, _HEADER, _CAPTION, _GAP, _TICKS = 9.0, 0.42, 0.26, 0.12, 0.34  # inches
 
 
@@ -81,8 +82,8 @@ def headline(figure: Figure, words: str, *, right: bool = False, alarm: bool = F
     width, height = figure.get_size_inches()
     place = (1 - _GAP / width if right else _GAP / width, 1 - 0.6 * _HEADER / height)
     color = ALARM if alarm else MUTED if right else INK
-    style = {"ha": "right" if right else "left", "weight": "normal" if right else "bold", "color": color}
-    return figure.text(*place, printable(words, 90), size=9 if right else 11, parse_math=False, **style)
+    side, size, weight = ("right", 9, "normal") if right else ("left", 11, "bold")
+    return figure.text(*place, printable(words, 90), ha=side, size=size, weight=weight, color=color, parse_math=False)
 
 
 def printable(words: str, most: int) -> str:
@@ -116,7 +117,7 @@ class _Drawing:
 
         name = printable(PurePath(plan.scenario.source).stem, 24)
         headline(self.figure, name if certificate.passed else f"NOT CERTIFIED: {name}", alarm=not certificate.passed)
-        self.words = self._describe(focus)
+        self.words = self._describe(focus) + ", axes in metres" * ticks
         self.clock = headline(self.figure, self.words, right=True)
         for letter, panel in zip(ascii_lowercase, self.panels if self.zooms else (), strict=False):
             caption(panel.sheet.axes, f"({letter})  {self._describe(panel.focus, drawn=False)}")
@@ -162,8 +163,8 @@ def _gif_bytes(frames: list[Image.Image]) -> bytes:
     """One palette for all frames, and no dither, so that only what moves is stored again."""
     samples = np.concatenate([np.asarray(frame).reshape(-1, 3) for frame in frames[:: len(frames) // 4]])
     inked = samples[(samples < 255).any(1)]
-    palette = Image.fromarray(inked[None]).quantize(126, Image.Quantize.FASTOCTREE)
-    palette.putpalette([255, 255, 255, *(palette.getpalette() or [])[: 3 * 126]])
+    palette = Image.fromarray(inked[None]).quantize(_COLORS, Image.Quantize.FASTOCTREE)
+    palette.putpalette([255, 255, 255, *(palette.getpalette() or [])[: 3 * _COLORS]])
     first, *rest = (_indexed(frame, palette) for frame in frames)
     durations, file = [_END_MILLISECONDS, *[_FRAME_MILLISECONDS] * (len(rest) - 1), _END_MILLISECONDS], io.BytesIO()
     first.save(file, "gif", save_all=True, append_images=rest, duration=durations, loop=0, optimize=True)

@@ -17,7 +17,7 @@ from dhdc_ros.drawing.colors import OBSTACLE_EDGE
 from dhdc_ros.drawing.room import Prism, furnish, map_frame
 from dhdc_ros.drawing.scene import MOST_PATHS, Scene
 from dhdc_ros.drawing.selection import choose_members
-from dhdc_ros.model.arrays import Floats, spatial
+from dhdc_ros.model.arrays import Floats, Ints, spatial
 from dhdc_ros.model.hierarchy import ROOT
 from dhdc_ros.model.obstacles import OccupancyMap
 from dhdc_ros.model.plan import Plan
@@ -93,7 +93,8 @@ def _scene(plan: Plan, follow: int, findings: list[Margin]) -> Scene:
     clique_bytes = agent_bytes + 2 * knots * dimension * (dimension + 1)
     budget = min(MEMBER_BYTES // agent_bytes, _MOST_MEMBERS)
     wanted = [member for finding in findings for member in finding.members]
-    clique_cost, followed = clique_bytes / agent_bytes, np.empty(0, np.int64)
+    clique_cost = clique_bytes / agent_bytes
+    followed: Ints = np.empty(0, np.int64)
     if follow != ROOT:
         followed = choose_members(plan.hierarchy, int(_FOLLOWED_SHARE * budget), clique_cost, follow)
         budget -= int(np.where(followed < plan.hierarchy.cliques, clique_cost, 1).sum())
@@ -108,6 +109,7 @@ def _fleet(scene: Scene) -> dict[str, Any]:
     return {
         "names": names,
         "cliques": scene.cliques,
+        "clearance": scene.plan.scenario.agent_clearance,
         "mostPaths": MOST_PATHS,
         "knots": _packed(scene.plan.knots, "i4"),
         "parent": _packed(scene.parent, "i4"),

@@ -30,8 +30,10 @@ class Panel:
     def __init__(self, axes: Axes, scene: Scene, room: Room, focus: int, *, ticks: bool) -> None:
         self.scene, self.room, self.focus = scene, room, focus
         self.sheet = sheet = Sheet(axes, scene.dimension, *view_of(scene, room, focus), ticks=ticks)
-        self.colors, self.inside = scene.colors(focus), scene.heads(focus) >= 0
-        self.traced = scene.traced(focus)
+        self.colors, self.traced = scene.colors(focus), scene.traced(focus)
+        # What a speck holds is left out.
+        roomy = (scene.parent == focus) | (scene.reach[scene.parent] * sheet.points_per_metre > 3)
+        self.shown = np.flatnonzero((scene.heads(focus) >= 0) & roomy)
         count = int(np.clip(_PATH_POINTS // max(len(self.traced), 1), 20, np.clip(scene.plan.steps, 100, 1000)))
         self.moments = np.linspace(0, scene.plan.steps, count + 1)
         self.paths = scene.positions(self.traced, self.moments, focus)
@@ -69,26 +71,32 @@ class Panel:
         self.sheet.marks(places, "o", 16, facecolors="none", edgecolors=ALARM, linewidths=1.5, zorder=8)
 
     def _members(self, means: Floats, shapes: Floats) -> None:
-        scene, sheet = self.scene, self.sheet
-        sizes = scene.reach * sheet.points_per_metre
-        direct = scene.parent == self.focus
-        # What a speck holds is left out, and so is the inside of a clique that is only partly held.
-        held = np.append(np.bincount(scene.parent[scene.parent >= 0], minlength=scene.cliques), 0)
-        whole = held >= np.diff(scene.plan.hierarchy.groups[0])[np.append(scene.members[: scene.cliques] + 1, 0)]
-        shown = np.flatnonzero(self.inside & (direct | ((sizes[scene.parent] > 3) & whole[scene.parent])))
+        scene, sheet, shown = self.scene, self.sheet, self.shown
         if scene.dimension == 3:
             shown = shown[np.argsort(-means[shown] @ sheet.camera[2])]
         cliques, agents = shown[shown < scene.cliques], shown[shown >= scene.cliques]
-        self._ellipses(cliques[direct[cliques]], means, shapes, fill=0.09, width=0.9, order=1)
-        self._ellipses(cliques[~direct[cliques]], means, shapes, fill=0.16, width=0.45, order=1.5)
-        self._ellipses(agents[sizes[agents] > 1], means, shapes, fill=0.35, width=0.55, order=5)
+        direct = scene.parent[cliques] == self.focus
+        self._ellipses(cliques[direct], means, shapes, fill=0.09, width=0.9, order=1)
+        self._ellipses(cliques[~direct], means, shapes, fill=0.16, width=0.45, order=1.5)
         if len(agents):
-            least = 1.8 if direct[agents].any() else 1.1
-            size = np.clip(0.6 * sizes[agents].max(), least if len(agents) < 3000 else 1.2, 3.5)
-            sheet.marks(means[agents], "o", size, c=self.colors[agents], linewidths=0, zorder=6)
-        if scene.dimension == 3 and self.focus == ROOT and 0 < len(agents) <= _MOST_DROP_LINES:
-            feet = np.c_[means[agents, :2], np.full(len(agents), self.room.low[2])]
-            sheet.lines(np.stack([means[agents], feet], 1), colors=MUTED, linewidths=0.4, alpha=0.25, zorder=1)
+            self._agents(agents, means, shapes)
+
+    def _agents(self, rows: Ints, means: Floats, shapes: Floats) -> None:
+        scene, sheet, colors = self.scene, self.sheet, self.colors[rows]
+        size, clearance = scene.reach[rows].max() * sheet.points_per_metre, scene.plan.scenario.agent_clearance
+        if scene.dimension == 2 and size + clearance / 2 * sheet.points_per_metre > 2:
+            halos = (np.sqrt(np.linalg.eigvalsh(shapes[rows])[:, -1:, None]) + clearance / 2) ** 2 * np.eye(2)
+            sheet.ellipses(means[rows], halos, facecolors=colors, linewidths=0, alpha=0.16, zorder=4)
+        if size > 1:
+            self._ellipses(rows, means, shapes, fill=0.3, width=0.55, order=5)
+        if size < 2 and len(rows) <= _CROWD:
+            sheet.marks(means[rows], "o", 4, c=colors, edgecolors="white", linewidths=0.4, zorder=6)
+        else:
+            least = 1.8 if len(rows) < 3000 and (scene.parent[rows] == self.focus).any() else 1.2
+            sheet.marks(means[rows], "o", np.clip(0.6 * size, least, 3.5), c=colors, linewidths=0, zorder=6)
+        if scene.dimension == 3 and self.focus == ROOT and len(rows) <= _MOST_DROP_LINES:
+            feet = np.c_[means[rows, :2], np.full(len(rows), self.room.low[2])]
+            sheet.lines(np.stack([means[rows], feet], 1), colors=MUTED, linewidths=0.4, alpha=0.25, zorder=1)
             sheet.marks(feet, "o", 2.2, c=rgb(MUTED), linewidths=0, alpha=0.3, zorder=1)
 
     def _ellipses(self, rows: Ints, means: Floats, shapes: Floats, fill: float, width: float, order: float) -> None:

@@ -46,7 +46,7 @@ def furnish(scenario: Scenario, low: Floats, high: Floats) -> Room:
             balls.append([*spatial(np.array(obstacle.center)), obstacle.radius])
         else:
             prisms.append(Prism(obstacle.center + obstacle.radius * circle(_PILLAR_SIDES), low[2], high[2]))
-    bounds = scenario.bounds and _box(scenario.bounds, 0, 0)
+    bounds = _box(scenario.bounds, 0, 0) if scenario.bounds else None
     return Room(low, high, np.reshape(balls, (-1, 4)), prisms, maps, bounds)
 
 

@@ -50,7 +50,7 @@ class Sheet:
             axes.tick_params(length=0, labelsize=7.5, labelcolor=MUTED)
         else:
             axes.set(xticks=[], yticks=[])
-        self._scale_bar()
+            self._scale_bar()
 
     def flat(self, points: Floats) -> Floats:
         """(..., 2) on the sheet."""
@@ -60,7 +60,8 @@ class Sheet:
         self.axes.add_collection(LineCollection([self.flat(line) for line in lines], **style), autolim=False)
 
     def marks(self, points: Floats, marker: str, size: float, **style: Any) -> None:
-        self.axes.scatter(*self.flat(points).T, s=size**2, marker=marker, **style)
+        x, y = self.flat(points).T
+        self.axes.scatter(x, y, s=size**2, marker=marker, **style)
 
     def ellipses(self, means: Floats, shapes: Floats, **style: Any) -> None:
         """The outlines of the ellipsoids x^T S^-1 x <= 1."""
@@ -81,7 +82,7 @@ class Sheet:
             self._map(grid, room.low[2], origin)
         faces = [self.flat(face - origin) for prism in room.prisms for face in self._faces(prism)]
         faces += list(self._discs(self.flat(room.balls[:, :3] - origin), room.balls[:, 3:]))
-        style = {"facecolors": OBSTACLE, "edgecolors": OBSTACLE_EDGE, "linewidths": 0.6, "zorder": 0.8}
+        style: dict[str, Any] = {"facecolors": OBSTACLE, "edgecolors": OBSTACLE_EDGE, "linewidths": 0.6, "zorder": 0.8}
         self.axes.add_collection(PolyCollection(faces, alpha=1 if self.dimension == 2 else 0.5, **style), autolim=False)
         if room.bounds:
             edges = prism_edges(room.bounds) - origin

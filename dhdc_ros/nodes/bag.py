@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from rosbags.interfaces import Connection, Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import StoragePlugin, Writer
@@ -15,7 +15,7 @@ from dhdc_ros.errors import InputError
 from dhdc_ros.formats.atomic import check_writable
 
 _FROM_IDL = {"boolean": "bool", "octet": "byte", "float": "float32", "double": "float64"}
-_METADATA_VERSION = 8
+_METADATA_VERSION: Final = 8
 
 
 def check_bag_folder(folder: str) -> None:

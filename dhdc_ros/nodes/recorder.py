@@ -59,11 +59,14 @@ class Recorder(LeanNode):
 
     def close(self) -> None:
         deadline, self._heard_at = time.monotonic() + _LONGEST_DRAIN, time.monotonic()
-        while self.given.lockstep and time.monotonic() < min(self._heard_at + _QUIET, deadline):
+        while self.executor and self.given.lockstep and time.monotonic() < min(self._heard_at + _QUIET, deadline):
             self.executor.spin_once(timeout_sec=0.05)  # a fast simulation may end well ahead of us
         with self._disk():
-            # A run that found no plan leaves no folder in the way of the next try.
-            self._bag.close() if self._planned else self._bag.discard()
+            if not self._planned:  # leave no folder in the way of the next try
+                self._bag.discard()
+                return
+            self._bag.close()
+            _LOG.info("recorded into %s", self.given.folder)
 
     def _store(self, connection: Any, kind: Any, latched: bool, serialised: bytes) -> None:
         self._planned |= kind is Manifest

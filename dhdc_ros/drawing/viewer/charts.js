@@ -12,7 +12,9 @@ class Chart {
     const values = lines.flatMap((line) => line.points.map(([, y]) => this.warp(y))).filter(Number.isFinite);
     const most = values.length ? Math.max(...values) : 0, least = this.logarithmic && values.length ? Math.min(...values) : 0;
     const gap = this.logarithmic ? Math.ceil((most - least) / 4) || 1 : roundUp((most || 1) / 4);
-    const first = Math.floor(least / gap), last = Math.max(Math.ceil(most / gap + 0.02), first + 1);
+    // A logarithmic axis gets one more line, at the bottom, for zeros.
+    this.zeros = this.logarithmic && lines.some((line) => line.points.some(([, y]) => y === 0));
+    const first = Math.floor(least / gap) - this.zeros, last = Math.max(Math.ceil(most / gap + 0.02), first + 1);
     this.ticks = Array.from({ length: last - first + 1 }, (_, index) => (first + index) * gap);
   }
 
@@ -46,13 +48,13 @@ class Chart {
     for (const tick of ticks) {
       stroke([[left, toY(tick)], [toX(this.end), toY(tick)]], COLORS.grid, 1);
       const plain = tick >= 1e5 ? tick.toExponential(1).replace(/\.0|\+/g, "") : figure(tick);
-      context.fillText(this.logarithmic ? `1e${tick}` : plain, left - 6, toY(tick) + 4);
+      context.fillText(!this.logarithmic ? plain : this.zeros && tick === ticks[0] ? "0" : `1e${tick}`, left - 6, toY(tick) + 4);
     }
     context.textAlign = "center";
     const gap = this.unit ? roundUp(this.end / 6) : Math.max(roundUp(this.end / 6), 1);
     for (let x = 0; x <= this.end * 1.001; x += gap) context.fillText(figure(x) + this.unit, toX(x), base + 13);
     for (const { points, color, dashed } of this.lines) {
-      stroke(points.map(([x, y]) => [toX(x), Math.min(toY(this.warp(y)), base)]), color, 1.5, dashed); // zero lies on the axis
+      stroke(points.map(([x, y]) => [toX(x), Math.min(toY(this.warp(y)), base)]), color, 1.5, dashed);
     }
     if (cursor !== null) stroke([[toX(cursor), top - 3], [toX(cursor), base]], COLORS.ink, 1);
   }

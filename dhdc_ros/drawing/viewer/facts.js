@@ -16,7 +16,8 @@ class Facts {
     this.addResiduals();
     this.addStages();
     if (data.notes.length) this.add("Notes from the planner", ...data.notes.map((note) => element("p", {}, note)));
-    const ellipses = `Ellipses hold ${figure(100 * data.confidence, 8)}% of each distribution.`;
+    const ellipses = `Ellipses hold ${figure(100 * data.confidence, 8)}% of each distribution.`
+      + (data.dimension === 2 ? " An agent's pale disc adds half the clearance, so no two may overlap." : "");
     this.column.append(element("footer", {}, `${ellipses} Made by dhdc_ros ${data.version}, solver: ${data.solver}.`));
   }
 

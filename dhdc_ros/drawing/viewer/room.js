@@ -53,7 +53,7 @@ class Room {
         context.stroke();
         const label = (following && value > 0 ? "+" : "") + figure(value, 12);
         if (!axis && pixel > 50) context.fillText(label, pixel + 3, camera.height - 5);
-        if (axis && pixel < camera.height - 50) context.fillText(label, 4, pixel - 3);
+        if (axis && pixel > 14 && pixel < camera.height - 50) context.fillText(label, 4, pixel - 3);
       }
     });
   }
@@ -90,13 +90,14 @@ class Room {
   drawPrism(context, { outline, bottom, top }, solid) {
     const [lower, upper] = [bottom, top].map((z) => outline.map((point) => this.camera.project([...point, z])));
     const sides = top > bottom ? lower.map((_, i) => [lower.at(i - 1), lower[i], upper[i], upper.at(i - 1)]) : [];
-    const facing = sides.filter(([before, after]) => !solid || after[0] > before[0]);
-    for (const face of [...facing, upper]) {
+    // Of a solid we see the near sides and the top; of the bounds, from inside, the far sides and the bottom.
+    const facing = sides.filter(([before, after]) => after[0] > before[0] === solid), lid = solid ? upper : lower;
+    for (const face of [...facing, lid]) {
       context.beginPath();
       trace(context, clipped(face));
       context.closePath();
       if (solid) context.fill();
-      if (face === upper || outline.length === 4) context.stroke();
+      if (face === lid || outline.length === 4) context.stroke();
     }
   }
 

@@ -1,6 +1,7 @@
 // Draws the fleet at one moment, and says what is under the pointer.
 
 const PATH_POINTS = 60000; // shared among the paths
+const CROWD = 60; // more paths than this are drawn faintly
 const MOST_DROP_LINES = 150;
 
 class Stage {
@@ -81,11 +82,18 @@ class Stage {
 
   drawAgent(context, agent) {
     const direct = this.fleet.parent[agent.row] === this.focus || this.fleet.showsAgents.at(this.focus);
+    const halo = agent.major + this.fleet.clearance / 2 * this.camera.scale, few = direct && this.paths.length <= CROWD;
+    const disc = (radius, globalAlpha) => {
+      Object.assign(context, { fillStyle: this.colorOf(agent.row), globalAlpha });
+      context.beginPath();
+      context.arc(agent.x, agent.y, radius, 0, 2 * Math.PI);
+      context.fill();
+    };
+    if (halo > 4 && this.fleet.dimension === 2) disc(halo, 0.16);
+    if (few && agent.major < 3.5) return disc(3.5, 1);
     if (agent.major < 2) return this.drawSpeck(context, agent, direct ? 1.3 : 0.6);
     this.paint(context, agent, 0.3, 1, agent.major < 5 ? 0.7 : 1.1);
-    context.beginPath();
-    context.arc(agent.x, agent.y, clamp(agent.major / 3, 1, 3), 0, 2 * Math.PI);
-    context.fill();
+    disc(clamp(agent.major / 3, 1, 3), 1);
   }
 
   drawDropLine(context, { row, x, y }) {
@@ -104,7 +112,7 @@ class Stage {
   drawPath(context, { row, points }) {
     const { fleet, camera } = this, pixels = points.map((point) => camera.projectLocal(point));
     const passed = Math.floor(fleet.step / fleet.steps * (points.length - 1)) + 1, now = camera.project(fleet.mean(row));
-    const crowded = this.paths.length > 60 && row !== this.hovered, size = crowded ? 1.8 : 3;
+    const crowded = this.paths.length > CROWD && row !== this.hovered, size = crowded ? 1.8 : 3;
     const stroke = (alpha, width, ...lines) => {
       Object.assign(context, { strokeStyle: this.colorOf(row), globalAlpha: alpha, lineWidth: width });
       context.beginPath();
