@@ -56,7 +56,8 @@ def _contain(scatter: Floats, caps: Floats, sizes: Ints, offsets: Floats, radii:
     """Dual ascent, with a step of its own for each member. Shapes here are alpha x covariance."""
     owners, firsts = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(sizes) - sizes
     floors = np.maximum(np.maximum.reduceat(radii, firsts) ** 2, 1e-8 * caps)  # implied by containment
-    weights, paces, excess = np.zeros(len(owners)), np.full(len(owners), 0.3), np.zeros(len(owners))
+    weights, paces = np.zeros(len(owners)), np.full(len(owners), 0.3)
+    excess: Floats = np.zeros(len(owners))
     touching = np.zeros((len(owners), *scatter.shape[1:]))
     for ascent in range(_ASCENT_STEPS):
         squares, axes = np.linalg.eigh(scatter + np.add.reduceat(weights[:, None, None] * touching, firsts))

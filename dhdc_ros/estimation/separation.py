@@ -68,8 +68,8 @@ class Separation:
         self._own = slice(first, first + len(contents.edges) - 1)
         self._owners = first + contents.owners
         self.balls = siblings.balls.copy()  # what `values` stand for
-        self.values = self.balls.reshape(len(self.balls), -1)
-        self.faults = np.zeros(len(self.balls))
+        self.values: Floats = self.balls.reshape(len(self.balls), -1)
+        self.faults: Floats = np.zeros(len(self.balls))
         self.residuals: list[list[float]] = []
         self._pairs = [np.empty(0, np.int64), np.empty(0, np.int64)]
         self._pair_duals = [np.empty(0), np.empty(0)]

@@ -87,7 +87,7 @@ class Attempts:
 
     def dissolve(self, choices: Choices, gone: Flags, reason: str) -> Choices:
         names = listed([choices.hierarchy.path(clique) for clique in np.flatnonzero(gone)[:_NAMED]], int(gone.sum()))
-        self.note(f"merged clique {names} into the group above: {reason}")
+        self.note(f"merged {'cliques' if gone.sum() > 1 else 'clique'} {names} into the group above: {reason}")
         return choices.dissolved(gone)
 
     def make(self, choices: Choices) -> Outcome:
@@ -129,15 +129,16 @@ class Attempts:
                 design = wanted
                 with self.stage("estimating"):
                     crowded, top = self._crew.estimate(design)
+            guide = choices.guide
             if crowded.any():
                 choices = self.dissolve(choices, crowded, "too near a sibling or an obstacle at the start or goal")
-            elif choices.guide is None:
+            elif guide is None:
                 choices = self._guided(choices, design, top)
             elif choices.hurry:
-                choices = replace(choices, steps=likely_steps(design, top, choices.guide.length), hurry=False)
-            elif choices.guide.binding and not detail:
+                choices = replace(choices, steps=likely_steps(design, top, guide.length), hurry=False)
+            elif guide.binding and not detail:
                 # Segments about as long as two bodies are wide can turn any corner that the guide does.
-                detail = math.ceil(choices.guide.length / (3 * guides.narrowest_body(design, top))) + 1
+                detail = math.ceil(guide.length / (3 * guides.narrowest_body(design, top))) + 1
             else:
                 return choices, design, top
 
@@ -150,7 +151,7 @@ class Attempts:
         if guide is not None:
             return replace(choices, guide=guide)
         if stuck[-1] < cliques:
-            return self.dissolve(choices, np.isin(np.arange(cliques), stuck), "no way is wide enough for it")
+            return self.dissolve(choices, np.isin(np.arange(cliques), stuck), "no way through is wide enough")
         if choices.tightness < 2:
             return replace(choices, tightness=2)
         agents, scenario = stuck[stuck >= cliques] - cliques, self.assigned

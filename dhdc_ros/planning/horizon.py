@@ -16,9 +16,11 @@ _GENTLEST_RAMP = 0.04  # of the duration: speeding up takes this long even with 
 
 def travel_time(length: float, speed: float, acceleration: float) -> float:
     """Seconds from rest to rest at full acceleration, cruising at full speed if there is time to reach it."""
+    if length == 0:
+        return 0.0
     if length * acceleration > speed**2:
         return length / speed + speed / acceleration
-    return 2 * math.sqrt(length / acceleration) if length > 0 else 0.0
+    return 2 * math.sqrt(length / acceleration)
 
 
 def bare_steps(scenario: Scenario, share: float = 1.0) -> int:

@@ -100,7 +100,7 @@ def _repair(attempts: Attempts, outcome: Outcome) -> Choices | None:
     if cramped.any():
         widening = np.where(cramped, _WIDENING, 1.0) * choices.widening
         if (widening > _WIDEST).any():
-            return attempts.dissolve(choices, widening > _WIDEST, "its members cannot pass each other inside it")
+            return attempts.dissolve(choices, widening > _WIDEST, "no room for the members to pass each other")
         names = [hierarchy.path(clique) for clique in np.flatnonzero(cramped)[:3]]
         attempts.note(f"widened the tube of clique {listed(names, int(cramped.sum()))}")
         return replace(choices, widening=widening, guide=None)
@@ -111,14 +111,14 @@ def _repair(attempts: Attempts, outcome: Outcome) -> Choices | None:
         return replace(choices, routing=1, guide=None)
     stuck = np.isin(np.arange(hierarchy.cliques), outcome.faulty)
     if stuck.any():
-        return replace(attempts.dissolve(choices, stuck, "it found no way past the others"), routing=0)
+        return replace(attempts.dissolve(choices, stuck, "no way past the others was found"), routing=0)
     if choices.refinement < 1:
         return replace(choices, refinement=1)
     if choices.tightness < 2:
         attempts.note("narrowed the agents' tubes, at the cost of more feedback effort")
         return replace(choices, tightness=choices.tightness + 1, routing=choices.routing + 1, guide=None)
     if hierarchy.cliques and attempts.scenario.agents <= _LARGEST_DISSOLVED:
-        return attempts.dissolve(choices, np.ones(hierarchy.cliques, bool), "other agents found no way past it")
+        return attempts.dissolve(choices, np.ones(hierarchy.cliques, bool), "in the way of other agents")
     return None
 
 

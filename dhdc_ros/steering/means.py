@@ -16,13 +16,15 @@ from dhdc_ros.steering.group import Batch, Group, Scene, Steered
 from dhdc_ros.steering.neighbours import find_contacts
 from dhdc_ros.steering.rounds import CAUSE, EFFORT, REPORT_WIDTH, VIOLATION, Tuning
 
-# Entries of a group's state. KEPT_* describe the best iterate so far, and FOUND is the first feasible round.
-_ROUND, _TRY, _SCAN, _EFFORT, _KEPT_VIOLATION, _KEPT_EFFORT, _FOUND, _PRIMAL, _DUAL, _STATE_SIZE = range(10)
+# Entries of a group's state. KEPT_* describe the best iterate so far, FOUND is the first feasible round,
+# and CEILING is the effort above which a try has lost its way.
+_ROUND, _TRY, _SCAN, _EFFORT, _KEPT_VIOLATION, _KEPT_EFFORT, _FOUND, _CEILING, _PRIMAL, _DUAL, _STATE_SIZE = range(11)
 _GO_ON, _KEEP, _STOP, _RESTART = 0, 1, 2, 4
 
 _FIRST_STIFFENING, _LAST_STIFFENING = 0.7, 2e4
 _GUIDED_STIFFENING = 20.0  # a route is already near its constraints, and must not be dragged through them
 _SETTLED = 2e-3  # the dual residual at which to stop: the relative change of effort in a round
+_CROWD = 24  # members
 _LOGGED_ROUNDS = 2048
 
 
@@ -32,10 +34,11 @@ class MeanConsensus:
     def __init__(self, scene: Scene, group: Group) -> None:
         self._scene, self._group = scene, group
         self._points, self._kept = group.guess.copy(), group.guess.copy()
-        self._contacts, self._forces = np.empty(0, np.int64), np.empty(0)
+        self._contacts: Ints = np.empty(0, np.int64)
+        self._forces: Floats = np.empty(0)
         self._reports, self._state = np.zeros((len(group.guess), REPORT_WIDTH)), _first_state()
-        self.values = self._points.reshape(len(group.guess), -1)
-        self.faults = np.zeros(len(group.guess))
+        self.values: Floats = self._points.reshape(len(group.guess), -1)
+        self.faults: Floats = np.zeros(len(group.guess))
         self.residuals: list[list[float]] = []
 
     @property
@@ -99,7 +102,8 @@ def _steer_groups(scene: Scene, batch: Batch, all_points: Floats, faults: Floats
         )
         points, first, count = all_points[low:high], low - low, high - low  # a literal 0 would compile a second version
         kept, reports, state = np.empty_like(points), np.zeros((count, REPORT_WIDTH)), _first_state()
-        contacts, forces = np.empty(0, np.int64), np.empty(0)
+        contacts: Ints = np.empty(0, np.int64)
+        forces: Floats = np.empty(0)
         verdict, logged = _GO_ON, 0
         while not verdict & _STOP:
             if state[_SCAN]:
@@ -122,7 +126,8 @@ def _steer_groups(scene: Scene, batch: Batch, all_points: Floats, faults: Floats
 @kernel
 def _first_state() -> Floats:
     state = np.zeros(_STATE_SIZE)
-    state[_SCAN], state[_FOUND], state[_KEPT_VIOLATION], state[_KEPT_EFFORT] = 1.0, -1.0, math.inf, math.inf
+    state[_SCAN], state[_FOUND] = 1.0, -1.0
+    state[_KEPT_VIOLATION] = state[_KEPT_EFFORT] = state[_CEILING] = math.inf
     return state
 
 
@@ -136,7 +141,10 @@ def _growth(group: Group) -> float:
 def _tuning(group: Group, state: Floats) -> Tuning:
     first = _GUIDED_STIFFENING if math.isfinite(group.stride) else _FIRST_STIFFENING
     stiffening = min(_growth(group) ** state[_ROUND], _LAST_STIFFENING)
-    margin = rounds.MARGIN * (1 + max(math.log(stiffening / 20), 0.0) / 4)
+    # A crowd that will not settle is helped by a wider margin, and a tight spot by a narrower one.
+    late = max(math.log(stiffening / 20), 0.0)
+    wider = state[_TRY] == 0 and len(group.guess) > _CROWD and math.isinf(group.stride)
+    margin = rounds.MARGIN * (1 + late / 4 if wider else 1 / (1 + late / 2))
     return Tuning(first * stiffening, margin, -1.0 if state[_TRY] == 1 else 1.0)
 
 
@@ -161,25 +169,39 @@ def _judge(scene: Scene, group: Group, reports: Floats, copies: int, state: Floa
         state[_DUAL] = abs(effort - state[_EFFORT]) / max(effort, state[_EFFORT], 1e-300)
     settled = state[_DUAL] < _SETTLED or (copies == 0 and now == 0 and not guided and group.speeds.shape[1] == 0)
 
+    if scanned and violation < 0.15 and math.isinf(state[_CEILING]):
+        state[_CEILING] = _ceiling(scene, group, effort)
+    lost = effort > state[_CEILING] or (violation > 3 and now > 60) or violation == math.inf
+
     verdict = _GO_ON
     better = violation < state[_KEPT_VIOLATION] or (violation == 0 and effort < state[_KEPT_EFFORT])
-    if scanned and (better or now + state[_TRY] == 0):  # only a scan can tell that no contact was missed
+    if scanned and ((better and not lost) or now + state[_TRY] == 0):  # only a scan can tell that no contact was missed
         verdict, state[_KEPT_VIOLATION], state[_KEPT_EFFORT] = _KEEP, violation, effort
         if violation == 0 and state[_FOUND] < 0:
             state[_FOUND] = now
     most = scene.rounds if scene.rounds else 60 + math.log(_LAST_STIFFENING) / math.log(_growth(group))
     patience = 150 if guided else 30
     if state[_FOUND] >= 0:
-        if (scanned and violation == 0 and settled) or now >= min(2 * state[_FOUND] + patience, most):
+        if lost or (scanned and violation == 0 and settled) or now >= min(2 * state[_FOUND] + patience, most):
             verdict |= _STOP
-    elif now >= most or (violation == math.inf) or copies > 200 * len(reports) * group.guess.shape[2]:
+    elif now >= most or lost or copies > 200 * len(reports) * group.guess.shape[2]:
         tries = 1 if guided or len(reports) > 1000 else 3
         verdict |= _STOP if state[_TRY] + 1 >= tries else _RESTART
     state[_ROUND], state[_EFFORT] = now + 1, effort
     state[_SCAN] = guided or now < 2 or now % 3 == 2 or (violation == 0 and settled)
     if verdict & _RESTART:
-        state[_ROUND], state[_TRY], state[_SCAN] = 0.0, state[_TRY] + 1, 1.0
+        state[_ROUND], state[_TRY], state[_SCAN], state[_CEILING] = 0.0, state[_TRY] + 1, 1.0, math.inf
     return verdict
+
+
+@inner
+def _ceiling(scene: Scene, group: Group, effort: float) -> float:
+    """Given the effort of a nearly feasible iterate. Far above it lie zigzags, and a repair is the better way."""
+    swerves = 0.0
+    for i in range(len(group.guess)):
+        body = group.radii[i, group.radii.shape[1] // 2] + scene.agent_clearance / 2
+        swerves += group.masses[i] * rounds.BEAM_STIFFNESS * body**2
+    return (3 if math.isfinite(group.tube[0]) else 12) * (effort + swerves)
 
 
 @inner

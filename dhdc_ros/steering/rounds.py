@@ -28,8 +28,10 @@ VIOLATION, CAUSE, EFFORT, REPORT_WIDTH = 0, 1, 2, 3
 BEAM_STIFFNESS = 192.0  # the effort of moving the middle of a path by one unit, with both ends clamped
 MARGIN = 0.03  # how much more room than it needs a contact aims for, as a share
 _LIMIT_MARGIN = 0.015
+_GUARD = 3e-4  # counts as needed, so that the certificate never has to split a hair
 _LONGEST_PUSH = 0.15  # deep overlaps open gradually, which lets a crowd find a cheap arrangement
 _GRIP = 0.8  # how fast a contact's penalty grows with its dual
+_STRONGEST = 10.0  # a cap on the scaled duals, which would wind up without end where there is no room
 
 
 class Tuning(NamedTuple):
@@ -57,12 +59,13 @@ def propose(
     for entry in range(len(contacts)):
         i, other, k = unpack(contacts[entry])
         violation, size, way, weights, s = measure(scene, group, points, contacts[entry], tuning.side)
+        limit = SPEED <= other <= ACCELERATION
+        leverage = 1.0 if limit else (s * s if k == 0 else 1.0) * ((1 - s) ** 2 if k == last else 1.0)
+        violation += _GUARD * size * leverage
         if violation > reports[i, VIOLATION] * size:
             reports[i, VIOLATION], reports[i, CAUSE] = violation / size, other
         # Aim a little wide, so that the iterates become feasible before they converge. The fixed ends cannot.
-        limit = SPEED <= other <= ACCELERATION
-        leverage = 1.0 if limit else (s * s if k == 0 else 1.0) * ((1 - s) ** 2 if k == last else 1.0)
-        margin = tuning.margin if other >= SIBLING else _LIMIT_MARGIN if limit else MARGIN
+        margin = tuning.margin if other >= SIBLING else _LIMIT_MARGIN if limit else min(tuning.margin, MARGIN)
         violation = min(violation + margin * size * leverage, (1.0 if limit else _LONGEST_PUSH) * size)
         force = forces[entry]
         if force == 0 and violation <= 0:
@@ -74,7 +77,7 @@ def propose(
             forces[entry] = 0.0
             continue
         penalty = tuning.stiffening / give + _GRIP * force / size
-        forces[entry] = max(force + penalty * violation, 0.0)
+        forces[entry] = min(max(force + penalty * violation, 0.0), _STRONGEST * size * tuning.stiffening / give)
         eased = (way[0] * ease[0], way[1] * ease[1], way[2] * ease[2])  # the projection is in R's metric
         shift = (2 * forces[entry] - force) / (penalty * max(dot(way, eased), 1e-300))
         if SIBLING <= other < OBSTACLE:

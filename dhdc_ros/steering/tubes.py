@@ -16,6 +16,7 @@ from dhdc_ros.steering.spline import Spline
 
 _ROOM = 1.1  # the most that the tube is widened over the members' least-effort paths
 _HASTE = 1.25  # likewise for their speeds and accelerations
+_ELBOW_ROOM = 0.5  # added at mid-flight where members change places, as a share of the widest one
 _CROWDING = 0.3  # the share of a tube that members may fill while they change places
 
 
@@ -73,12 +74,13 @@ def clique_profile(
     mingling = np.logical_or.reduceat(travel > bodies, firsts)
     packed = mingling * (np.add.reduceat(bodies**dimension, firsts) / _CROWDING) ** (1 / dimension)
     midway = np.sin(np.pi * times) ** 2
-    radii += midway * np.maximum(packed[:, None] - radii, 0)
+    widest = mingling * np.maximum.reduceat(bodies, firsts)
+    radii += midway * np.maximum(packed[:, None] - radii, _ELBOW_ROOM * widest[:, None])
     radii *= 1 + midway * (widening[:, None] - 1)
     if not members.speeds.shape[1]:
         return Profile(radii, np.empty((len(radii), 0)), np.empty((len(radii), 0)))
     # Enough to step aside by a body's width and back.
-    swerve = (mingling * widening * np.maximum.reduceat(bodies, firsts))[:, None] / spline.duration
+    swerve = (widening * widest)[:, None] / spline.duration
     speeds = _peaks(edges, ends, _HASTE * splines.velocities(spline, paths), members.speeds) + 4 * swerve
     thrusts = _peaks(edges, ends, _HASTE * splines.accelerations(spline, paths), members.accelerations)
     return Profile(radii, speeds, thrusts + 30 * swerve / spline.duration)

@@ -1,0 +1,121 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.fleets import make_scenario
+from support.shapes import LIMITS, cliques_of, grid, ring
+
+from dhdc_ros.errors import PlanningError
+from dhdc_ros.model.obstacles import Ball, Box
+from dhdc_ros.planning.crew import LocalCrew
+from dhdc_ros.planning.planner import plan, plan_with
+from dhdc_ros.planning.pool import Pool
+from dhdc_ros.safety.certificate import certify
+
+WALL = (Box((-0.2, -8), (0.2, -0.5)), Box((-0.2, 0.5), (0.2, 8)))
+HALL = Box((-12, -8), (8, 8))
+
+
+def paths(found):
+    return [found.hierarchy.path(clique) for clique in range(found.hierarchy.cliques)]
+
+
+def test_cliques_that_cannot_be_separated_are_merged_and_the_others_stay():
+    places = np.array([[0, 0], [0, 0.6], [20, 0]])
+    found = plan(make_scenario(*cliques_of(grid(8, 1, 0.5), places, places + np.array([0, 9]))))
+    assert paths(found) == ["c2"]
+    assert "merged cliques 'c0', 'c1'" in found.record.notes[0]
+
+
+def test_cliques_that_nearly_touch_are_squeezed_and_kept():
+    places = grid(2, 2, 1.78)
+    found = plan(make_scenario(*cliques_of(grid(3, 3, 0.5), places, -places)))
+    assert len(paths(found)) == 4
+
+
+@pytest.mark.parametrize("changes", [{}, LIMITS])
+def test_only_the_cliques_that_must_pass_a_narrow_door_are_dissolved(changes):
+    fleet = cliques_of(grid(3, 3, 0.6), [[-4, -3], [4, 3], [-9, 0]], [[4, 3], [-4, -3], [-9, 5]])
+    found = plan(make_scenario(*fleet, obstacles=WALL, bounds=HALL, **changes))
+    assert paths(found) == ["c2"]
+
+
+def test_a_clique_too_wide_for_a_door_passes_as_its_smaller_cliques():
+    starts, goals, names = cliques_of(grid(2, 1, 0.35), [[-4, -2], [-4, 2]], [[4, -2], [4, 2]])
+    wall = (Box((-0.2, -8), (0.2, -0.8)), Box((-0.2, 0.8), (0.2, 8)))
+    found = plan(make_scenario(starts, goals, [f"all/{name}" for name in names], obstacles=wall, bounds=HALL))
+    assert paths(found) == ["all.c0", "all.c1"]
+
+
+def test_a_fence_of_round_obstacles_is_walked_around():
+    fence, line = tuple(Ball((0.0, y), 0.6) for y in range(-4, 5)), grid(1, 6, 0.5)
+    found = plan(make_scenario(line - np.array([5, 0]), line + np.array([5, 0]), obstacles=fence))
+    assert any("routes" in note for note in found.record.notes)
+
+
+def test_tubes_are_narrowed_to_pass_in_a_tight_corridor():
+    found = plan(make_scenario([[-3, 0], [3, 0]], [[3, 0], [-3, 0]], bounds=Box((-4, -0.15), (4, 0.15))))
+    assert any("narrowed" in note for note in found.record.notes)
+
+
+def test_an_unreachable_goal_is_named():
+    wall, room = (Box((0, -3), (0.1, 3)),), Box((-4, -3), (4, 3))
+    with pytest.raises(PlanningError, match="goal of agent 'r1' is unreachable") as refusal:
+        plan(make_scenario([[3, 0], [-3, 0]], [[3, 2], [3, 1]], obstacles=wall, bounds=room, **LIMITS))
+    assert refusal.value.places == ((3, 1),)
+
+
+def test_an_impossible_swap_names_the_agents_and_the_step():
+    corridor = Box((-4, -0.075), (4, 0.075))
+    with pytest.raises(PlanningError, match=r"agent 'r[01]'.* steps? \d+"):
+        plan(make_scenario([[-3, 0], [3, 0]], [[3, 0], [-3, 0]], agent_clearance=0.3, bounds=corridor))
+
+
+def test_a_crew_that_hides_a_collision_gets_no_plan_past_the_certificate():
+    class Careless(LocalCrew):
+        def steer(self, design, top):
+            draft = super().steer(design, top)
+            draft.controls[..., 1], draft.faults[:] = 0, 0
+            return draft
+
+    def quiet(*call):
+        pass
+
+    with pytest.raises(PlanningError, match="not certified"):
+        plan_with(Careless(Pool(1), quiet), make_scenario(ring(2, 2), -ring(2, 2)), "fast", False, 1, quiet)
+
+
+@pytest.mark.parametrize(
+    ("length", "limits", "shortest"),
+    [
+        (6, {"speed_limit": 1.0, "acceleration_limit": 2.0}, 6.5),
+        (6, {"speed_limit": 1.0}, 6),
+        (6, {"acceleration_limit": 1.0}, 2 * 6**0.5),
+        (200, {"speed_limit": 1.0, "acceleration_limit": 2.0}, 200.5),
+    ],
+)
+def test_an_automatic_horizon_is_near_the_shortest(length, limits, shortest):
+    found = plan(make_scenario(ring(8, length / 2), -ring(8, length / 2), steps=None, **limits))
+    assert shortest < found.duration < 1.25 * shortest
+
+
+def test_a_crowd_that_needs_detours_gets_a_longer_horizon():
+    found = plan(make_scenario(ring(64, 6), -ring(64, 6), **LIMITS))
+    assert 12.5 < found.duration < 18
+
+
+def test_limits_hold_through_a_hierarchy():
+    found = plan(make_scenario(*cliques_of(grid(3, 3, 0.6), ring(6, 6), -ring(6, 6)), **LIMITS))
+    assert len(paths(found)) == 6
+    assert 0.6 < np.linalg.norm(found.means(np.arange(54))[..., 2:], axis=-1).max() < 1
+
+
+@pytest.mark.parametrize(("count", "radius"), [(8, 3), (30, 2)])
+def test_a_horizon_too_short_is_refused_with_one_that_does(count, radius):
+    scenario = make_scenario(ring(count, radius), -ring(count, radius), **LIMITS | {"steps": 95})
+    with pytest.raises(PlanningError, match="95 is too short") as refusal:
+        plan(scenario)
+    steps = int(re.search(r"(\d+) would do", str(refusal.value))[1])
+    assert steps < 170
+    assert certify(plan(replace(scenario, steps=steps))).passed

@@ -1,0 +1,49 @@
+"""Imports point one way only, and the heavy libraries stay where they belong."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "dhdc_ros"
+BASE = {"errors", "compiled", "model"}
+SOLVERS = {"estimation", "steering", "routing"}
+MAY_IMPORT = {
+    "errors": set(),
+    "compiled": set(),
+    "model": BASE,
+    **dict.fromkeys([*SOLVERS, "safety", "flight"], BASE),
+    "planning": BASE | SOLVERS | {"safety"},
+    "formats": BASE | {"safety"},
+    "drawing": BASE | {"safety", "formats"},
+    "nodes": BASE | SOLVERS | {"safety", "flight", "planning", "formats", "drawing", "msg", "action"},
+    "cli": BASE | {"safety", "flight", "planning", "formats", "drawing", "nodes"},
+}
+
+
+def imports(part):
+    """Every (file, dotted name) that a part imports, inside functions too."""
+    for path in [*(PACKAGE / part).rglob("*.py"), *PACKAGE.glob(f"{part}.py")]:
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from ((path.name, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{path}: relative import"
+                yield from ((path.name, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def test_every_part_has_a_place():
+    assert {path.stem for path in PACKAGE.iterdir() if not path.name.startswith("_")} == set(MAY_IMPORT)
+
+
+@pytest.mark.parametrize("part", MAY_IMPORT)
+def test_a_part_imports_only_those_before_it(part):
+    allowed = MAY_IMPORT[part] | {part, "__version__"}
+    ours = [(file, name) for file, name in imports(part) if name.startswith("dhdc_ros.")]
+    assert [(file, name) for file, name in ours if name.split(".")[1] not in allowed] == []
+
+
+def test_only_nodes_import_rclpy_and_only_the_paper_solver_cvxpy():
+    found = [(part, file, name.split(".")[0]) for part in MAY_IMPORT for file, name in imports(part)]
+    assert {part for part, _, library in found if library == "rclpy"} == {"nodes"}
+    assert {file[:5] for _, file, library in found if library == "cvxpy"} == {"paper"}
