@@ -13,6 +13,7 @@
   <depend>builtin_interfaces</depend>
   <depend>geometry_msgs</depend>
 
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>

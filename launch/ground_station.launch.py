@@ -2,10 +2,8 @@
 
 from collections.abc import Mapping
 
-from launch.actions import LogInfo
-
 from dhdc_ros.nodes.deploying import network_environment
-from dhdc_ros.nodes.launching import SWITCH, describe, nodes, private_domain
+from dhdc_ros.nodes.launching import SWITCH, describe, nodes, rviz, simulation, wanted_domain
 from dhdc_ros.nodes.machines import Machine, machine_processes
 
 ARGUMENTS = [
@@ -14,7 +12,9 @@ ARGUMENTS = [
     ("wait", "false", SWITCH, "in simulation too, do not move until `dhdc fleet start`"),
     ("serve", "false", SWITCH, "fly missions that clients send, not the scenario's"),
     ("save_plan", "", None, "where to keep the plan that is flown"),
+    ("rviz", "false", SWITCH, "show the fleet in rviz2"),
     ("params_file", "", None, "ROS parameters for the nodes"),
+    ("domain", "", None, "ROS domain; by default ROS_DOMAIN_ID"),
 ]
 
 
@@ -25,14 +25,14 @@ def start_ground_station(given: Mapping[str, str]) -> list[object]:
         wait=given["wait"] == "true",
         serve=given["serve"] == "true",
         save_plan=given["save_plan"],
+        markers=given["rviz"] == "true",
         parameter_file=given["params_file"],
     )
     processes = machine_processes(machine)
-    if not machine.sim:
-        return nodes(processes, network_environment())
-    environment = private_domain(None)
-    notice = LogInfo(msg=f"The fleet runs with ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}")
-    return [notice, *nodes(processes, environment, vital=["supervisor"])]
+    if machine.sim:
+        return simulation(processes, given, vital=["supervisor"])
+    environment = network_environment(wanted_domain(given))
+    return nodes(processes, environment) + ([rviz(environment)] if machine.markers else [])
 
 
 def generate_launch_description() -> object:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from dhdc_ros.nodes.deploying import network_environment
-from dhdc_ros.nodes.launching import SWITCH, describe, nodes
+from dhdc_ros.nodes.launching import SWITCH, describe, nodes, wanted_domain
 from dhdc_ros.nodes.machines import Machine, machine_processes
 
 ARGUMENTS = [
@@ -11,6 +11,7 @@ ARGUMENTS = [
     ("robot", None, None, "this robot's name; several are separated by commas"),
     ("sim", "false", SWITCH, "simulate the robot's driver"),
     ("params_file", "", None, "ROS parameters for the nodes"),
+    ("domain", "", None, "ROS domain; by default ROS_DOMAIN_ID"),
 ]
 
 
@@ -21,7 +22,7 @@ def start_robot(given: Mapping[str, str]) -> list[object]:
         sim=given["sim"] == "true",
         parameter_file=given["params_file"],
     )
-    return nodes(machine_processes(machine), network_environment())
+    return nodes(machine_processes(machine), network_environment(wanted_domain(given)))
 
 
 def generate_launch_description() -> object:

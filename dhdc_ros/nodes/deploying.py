@@ -18,9 +18,9 @@ from dhdc_ros.nodes.simulation import require_ros, simulate
 _LOG = logging.getLogger("dhdc_ros")
 
 
-def network_environment() -> dict[str, str]:
+def network_environment(domain: int | None) -> dict[str, str]:
     """What to add to the environment of processes that talk to other computers."""
-    return {PARENT_VARIABLE: str(os.getpid())}
+    return {PARENT_VARIABLE: str(os.getpid())} | ({} if domain is None else {"ROS_DOMAIN_ID": str(domain)})
 
 
 def simulate_fleet(machine: Machine, domain: int | None) -> dict[str, Any]:
@@ -41,7 +41,7 @@ def run_machine(machine: Machine, domain: int | None) -> dict[str, int]:
     require_ros()
     processes = machine_processes(machine)
     lost: dict[str, int] = {}
-    environment = network_environment() | ({} if domain is None else {"ROS_DOMAIN_ID": str(domain)})
+    environment = network_environment(domain)
     _LOG.info("starting %s; Ctrl-C ends them", ", ".join(process.name for process in processes))
     with tempfile.TemporaryDirectory(prefix="dhdc-") as folder, Runner(processes, Path(folder), environment) as runner:
         try:

@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from ament_index_python import get_package_share_path
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from dhdc_ros.errors import InputError
-from dhdc_ros.nodes.domains import claim_simulation_domain, simulation_environment
+from dhdc_ros.nodes.domains import LAST_DOMAIN, claim_simulation_domain, simulation_environment
 from dhdc_ros.nodes.processes import Process
 
 SWITCH = ["true", "false"]
@@ -33,11 +34,26 @@ def whole_number(given: Mapping[str, str], name: str, most: int = 2**63 - 1) -> 
     return int(given[name])
 
 
-def private_domain(wanted: int | None) -> dict[str, str]:
-    """The environment of a simulation, on a domain that is ours until the launch ends."""
-    domain, mark = claim_simulation_domain(wanted)
+def wanted_domain(given: Mapping[str, str]) -> int | None:
+    return whole_number(given, "domain", LAST_DOMAIN) if given["domain"] else None
+
+
+def simulation(processes: Sequence[Process], given: Mapping[str, str], vital: Sequence[str]) -> list[Any]:
+    """The actions of a simulated fleet, on loopback and on a domain of its own. With rviz, closing that ends it."""
+    domain, mark = claim_simulation_domain(wanted_domain(given))
     atexit.register(mark.close)
-    return simulation_environment(domain)
+    environment, watched = simulation_environment(domain), given["rviz"] == "true"
+    return [
+        LogInfo(msg=f"The fleet runs with ROS_DOMAIN_ID={domain}"),
+        *nodes(processes, environment, () if watched else vital),
+        *([rviz(environment, vital=True)] if watched else []),
+    ]
+
+
+def rviz(environment: Mapping[str, str], vital: bool = False) -> Any:
+    view = ["-d", str(get_package_share_path("dhdc_ros") / "config" / "dhdc.rviz")]
+    ending = Shutdown() if vital else None
+    return Node(package="rviz2", executable="rviz2", arguments=view, additional_env=dict(environment), on_exit=ending)
 
 
 def nodes(processes: Sequence[Process], environment: Mapping[str, str], vital: Sequence[str] = ()) -> list[Any]:

@@ -7,7 +7,7 @@ from typing import Any
 from dhdc_ros.errors import InputError
 from dhdc_ros.formats.deployment import Deployment, Robot, load_deployment
 from dhdc_ros.nodes import topics
-from dhdc_ros.nodes.processes import Process, checked_parameter_file
+from dhdc_ros.nodes.processes import Process, checked_parameter_file, passing_plan_file
 
 GROUND_STATION = "dhdc_ground_station"  # its name as a host of leaders
 _SUPERVISOR_SAFETY = ("lease", "clock_tolerance")
@@ -24,6 +24,7 @@ class Machine:
     wait: bool = False  # in simulation; on hardware the start is always explicit
     serve: bool = False
     save_plan: str = ""
+    markers: bool = False  # for rviz
     parameter_file: str = ""
     summary_folder: str = ""  # where supervisor.json and plant.json are left
 
@@ -68,7 +69,11 @@ def _ground_station(machine: Machine, deployment: Deployment, here: list[Robot])
         "summary_file": machine.summary_folder and os.path.join(machine.summary_folder, "supervisor.json"),
     }
     supervisor |= {key: value for key, value in deployment.safety.items() if key in _SUPERVISOR_SAFETY}
-    return [Process("supervisor", "supervisor", supervisor | ({"leader_hosts": hosts} if hosts else {})), *leaders]
+    supervisor |= {"leader_hosts": hosts} if hosts else {}
+    if machine.markers:
+        supervisor["save_plan"] = supervisor["save_plan"] or passing_plan_file()
+    visualizer = [Process("visualizer", "visualizer")] if machine.markers else []
+    return [Process("supervisor", "supervisor", supervisor), *leaders, *visualizer]
 
 
 def _leaders(host: str, cliques: tuple[str, ...]) -> Process:

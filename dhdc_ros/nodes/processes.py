@@ -83,7 +83,7 @@ def simulation_processes(simulation: Simulation) -> list[Process]:
     observers = _observers(simulation, {"scenario": path} | timing, own)
     if observers:
         supervisor["observers"] = [f"dhdc_{process.name}" for process in observers]
-        supervisor["save_plan"] = supervisor["save_plan"] or _passing_plan_file()
+        supervisor["save_plan"] = supervisor["save_plan"] or passing_plan_file()
     return [
         Process("supervisor", "supervisor", supervisor | timing | summary("supervisor"), own),
         Process("plant", "plant", {"scenario": path, "seed": simulation.seed} | timing | summary("plant"), own),
@@ -104,7 +104,7 @@ def _observers(simulation: Simulation, fleet: dict[str, Any], own: str) -> list[
     return [visualizer, Process("recorder", "recorder", fleet | {"folder": os.path.abspath(simulation.record)}, own)]
 
 
-def _passing_plan_file() -> str:
+def passing_plan_file() -> str:
     """Where the supervisor leaves each plan for the visualiser, for as long as this process lives."""
     folder = tempfile.TemporaryDirectory(prefix="dhdc-plan-")
     atexit.register(folder.cleanup)
