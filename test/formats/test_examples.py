@@ -1,7 +1,7 @@
 import os
 
 import pytest
-from support.files import write
+from support.files import ROOT, write
 
 from dhdc_ros import InputError, load_scenario
 from dhdc_ros.formats import examples
@@ -13,6 +13,7 @@ def test_each_example_loads_by_name_and_has_sound_ends(name):
     scenario = load_scenario(name)
     check_endpoints(scenario)
     assert scenario.agents == int(name.rpartition("_")[2])
+    assert f"`{name}`" in (ROOT / "docs/scenario.md").read_text()
 
 
 def test_a_file_wins_over_an_example_but_a_folder_does_not(tmp_path, monkeypatch):
