@@ -88,8 +88,8 @@ class Leader:
         # Each knows only its own obstacles and members, and the last round may have grown its neighbours.
         for balls in admm.balls.swapaxes(0, 1):
             admm.faults[near_pairs(problem, balls, 1.0).ravel()] = 1.0
-        faults = yield from table.share(self.clique, turn, admm.faults[rows.start : rows.stop])
-        return admm.balls[:count], faults[:count] > 0, admm.residuals
+        faults = yield from table.share(self.clique, turn, np.c_[list(rows), admm.faults[rows.start : rows.stop]])
+        return admm.balls[:count], faults[:count, 1] > 0, admm.residuals
 
     def _steer_self(self, outline: Outline, tubes: Floats) -> Waiting[Trajectory]:
         design, parent = self._design, self._roster.parent(self.clique)
