@@ -1,6 +1,5 @@
 """Send the groups to a Dask cluster. Every job carries its own arrays, so no disk is shared."""
 
-import asyncio
 import logging
 import threading
 from collections.abc import Callable
@@ -43,13 +42,14 @@ class ClusterPool(Pool):
         try:
             # Wrapped, because Dask looks inside tuples for tasks.
             future = self._client.submit(_Job(solver, shared, own), pure=False)
-            idle = 0
+            # Not result(timeout): threads share one request for results, and a timeout cancels it for all.
+            done, idle = threading.Event(), 0
+            future.add_done_callback(lambda _: done.set())
             while not self._closing.is_set() and idle < _WORKER_SECONDS:
-                try:
-                    answer: Answer = future.result(timeout=1)
+                if done.wait(1):
+                    answer: Answer = future.result()
                     return answer
-                except (TimeoutError, asyncio.TimeoutError):
-                    idle = 0 if self._client.nthreads() else idle + 1
+                idle = 0 if self._client.nthreads() else idle + 1
             cause = f"it has had no worker for {_WORKER_SECONDS} s"
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
