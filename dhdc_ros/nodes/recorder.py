@@ -51,6 +51,7 @@ class Recorder(LeanNode):
         self._bag: Bag = Bag(self.given.folder)
         self._stamps: dict[int, int] = {}  # of the last message of each topic
         self._latest, self._heard_at = 0, 0.0
+        self._step, self._lost = scenario.step * 1e9, 0
         self._planned = self._failed = False
         for topic, kind, latched in _recorded(scenario):
             connection = self._bag.add_topic(self.resolve_topic_name(topic), kind, latched)
@@ -67,12 +68,16 @@ class Recorder(LeanNode):
                 return
             self._bag.close()
             _LOG.info("recorded into %s", self.given.folder)
+        if self._lost:
+            _LOG.warning("%d states or commands did not reach the recorder; the machine was too busy", self._lost)
 
     def _store(self, connection: Any, kind: Any, latched: bool, serialised: bytes) -> None:
         self._planned |= kind is Manifest
         stamp = self._latest if latched else _leading_stamp(serialised)
         if self._failed or (kind in _ONCE_A_STEP and self._stamps.get(connection.id) == stamp):
             return  # a state is sent again and again while simulated time stands
+        if kind in _ONCE_A_STEP and self.given.lockstep:
+            self._lost += max(round((stamp - self._stamps.get(connection.id, stamp)) / self._step) - 1, 0)
         self._stamps[connection.id], self._latest, self._heard_at = stamp, max(self._latest, stamp), time.monotonic()
         with self._disk():
             self._bag.write(connection, stamp if self.given.lockstep else time.time_ns(), serialised)

@@ -1,4 +1,4 @@
-"""The visualiser and the recorder, in one real flight, and the visualiser alone."""
+"""The visualiser and the recorder, in one real flight, and each alone."""
 
 import contextlib
 import json
@@ -12,12 +12,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import yaml
+from dhdc_ros.msg import Manifest
 from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
-from nav_msgs.msg import OccupancyGrid
+from nav_msgs.msg import OccupancyGrid, Odometry
 from rcl_interfaces.srv import SetParameters
+from rclpy.duration import Duration
 from rclpy.parameter import Parameter
 from rclpy.serialization import serialize_message
+from std_msgs.msg import Header
 from support.files import ROOT, furnished_plan
 from support.flights import Probe, running_sim
 from support.nests import nested_plan
@@ -27,6 +30,7 @@ from dhdc_ros.cli.main import main
 from dhdc_ros.formats.names import safe_names
 from dhdc_ros.formats.plan_file import save_plan
 from dhdc_ros.nodes import topics
+from dhdc_ros.nodes.conversions import to_stamp
 from dhdc_ros.nodes.domains import claim_simulation_domain, simulation_environment
 from dhdc_ros.nodes.processes import Process
 from dhdc_ros.nodes.runner import Runner
@@ -39,6 +43,15 @@ PLAN = furnished_plan()
 
 def points_of(array):
     return {each.ns: np.array([[point.x, point.y] for point in each.points]) for each in array.markers}
+
+
+@contextlib.contextmanager
+def alone(process, folder):
+    """A probe beside one process, which is ended first."""
+    domain, mark = claim_simulation_domain()
+    runner = Runner([process], folder, simulation_environment(domain))
+    with mark, contextlib.closing(Probe(domain, lambda: not runner.ended())) as probe, runner:
+        yield probe
 
 
 @pytest.fixture(scope="module")
@@ -146,15 +159,26 @@ def test_a_folder_that_holds_anything_is_refused(flight, capsys):
     assert {path: path.read_bytes() for path in flight.bag.iterdir()} == before
 
 
+def test_the_recorder_counts_gaps_and_stores_a_repeated_state_once(tmp_path, capfd):
+    save_plan(PLAN, tmp_path / "plan.h5")
+    given = {"scenario": str(tmp_path / "plan.h5"), "folder": str(tmp_path / "bag"), "lockstep": True}
+    with alone(Process("recorder", "recorder", given), tmp_path) as probe:
+        states = probe.node.create_publisher(Odometry, topics.odometry("r2"), 10)
+        manifests = probe.node.create_publisher(Manifest, topics.MANIFEST, LATCHED)
+        probe.wait(lambda: states.get_subscription_count() and manifests.get_subscription_count())
+        manifests.publish(Manifest())
+        assert manifests.wait_for_all_acked(Duration(seconds=60))
+        for step in (0, 0, 1, 4):
+            states.publish(Odometry(header=Header(stamp=to_stamp(0.05 * step))))
+    with open(tmp_path / "bag" / "bag.mcap", "rb") as file:
+        assert [round(entry.log_time / 5e7) for *_, entry in make_reader(file).iter_messages("/r2/odom")] == [0, 1, 4]
+    assert "2 states or commands did not reach the recorder" in capfd.readouterr().err
+
+
 def test_a_large_plan_is_previewed_in_small_messages_and_the_focus_can_be_moved(tmp_path):
     save_plan(nested_plan(5, growth=16.0), tmp_path / "plan.h5")
     process = Process("visualizer", "visualizer", {"plan_file": str(tmp_path / "plan.h5"), "max_points": 2000})
-    domain, mark = claim_simulation_domain()
-    with (
-        mark,
-        Runner([process], tmp_path, simulation_environment(domain)) as runner,
-        contextlib.closing(Probe(domain, lambda: not runner.ended())) as probe,
-    ):
+    with alone(process, tmp_path) as probe:
         heard = probe.listen(MarkerArray, topics.MARKERS, LATCHED)
         client = probe.node.create_client(SetParameters, "dhdc_visualizer/set_parameters")
         probe.wait(lambda: len(heard) > 1 and client.service_is_ready())
