@@ -118,11 +118,20 @@ class Fleet:
 
     def stop(self) -> None:
         """The emergency stop. It goes straight to the agents too, so it stops them even if this then raises."""
-        timer = self._node.create_timer(_REPEAT, lambda: self._emergency.publish(Empty()))
-        try:
+        reached = 0
+
+        def send() -> None:
+            nonlocal reached
+            reached = max(reached, self._emergency.get_subscription_count())
             self._emergency.publish(Empty())
+
+        timer = self._node.create_timer(_REPEAT, send)
+        try:
+            send()
             self._state = None
             self._wait(lambda: self._state is not None and self._state.phase == Phase.STOPPED, patience=self._timeout)
+        except FaultError as error:
+            raise FaultError(f"the stop was sent to {reached} nodes, but there is {error}") from None
         finally:
             self._node.destroy_timer(timer)
 

@@ -33,7 +33,7 @@ from dhdc_ros.nodes.preparation import Preparation, Prepared
 from dhdc_ros.nodes.runtime import LATCHED, STREAM, declare, leave, newest, now, run_nodes, write_facts
 
 _LOCKSTEP_PERIOD = 0.2  # seconds between heartbeats while simulated time stands
-_LAST_WORD = 0.5  # seconds before an exit, in which whoever stopped the fleet gets the answer
+_LAST_WORD = 1.5  # seconds before an exit, in which whoever stopped the fleet gets the answer
 _LOG = logging.getLogger("dhdc_ros")
 
 

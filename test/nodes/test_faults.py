@@ -6,6 +6,7 @@ from dhdc_ros.msg import AgentStatus, FleetState
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import AccelStamped
 from nav_msgs.msg import Odometry
+from std_msgs.msg import Empty
 from support.flights import TOLERANT, running_sim
 
 from dhdc_ros.cli.main import main
@@ -52,10 +53,22 @@ def test_a_process_killed_in_lockstep_ends_the_run(long_flight, tmp_path):
     assert status == 4 and "agents_1" in facts["message"]
 
 
+def test_an_emergency_stop_ends_the_run(long_flight, tmp_path):
+    with running_sim(long_flight, tmp_path) as sim:
+        probe = sim.probe()
+        emergency = probe.node.create_publisher(Empty, topics.EMERGENCY_STOP, STREAM)
+        probe.wait(lambda: moving(probe))
+        probe.wait(lambda: probe.state.phase == Phase.STOPPED or emergency.publish(Empty()))
+        status, facts = sim.finish()
+    assert (status, facts["message"]) == (4, "emergency stop")
+
+
 def test_the_command_line_starts_pauses_resumes_and_stops_a_fleet_that_shrugs_off_bad_messages(
     long_flight, tmp_path, capsys
 ):
-    with running_sim(long_flight, tmp_path, "--realtime", "--wait", parameters=TOLERANT) as sim:
+    with running_sim(
+        long_flight, tmp_path, "--realtime", "--wait", parameters=TOLERANT | {"exit_when_done": False}
+    ) as sim:
 
         def fleet(request):
             return main(["fleet", request, "--domain", str(sim.domain), "--timeout", "60"])
@@ -93,5 +106,4 @@ def test_the_command_line_starts_pauses_resumes_and_stops_a_fleet_that_shrugs_of
         probe.wait(lambda: probe.state.progress > paused)
         assert fleet("stop") == 0
         probe.wait(lambda: all(probe.statuses[node].faults[0] & STOPPED for node in ("r0_agent", "r1_agent")))
-        status, facts = sim.finish()
-    assert status == 4 and "emergency stop" in facts["message"]
+        assert fleet("resume") == 2 and "emergency stop" in capsys.readouterr().err
