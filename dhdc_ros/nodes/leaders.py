@@ -15,7 +15,6 @@ from dhdc_ros.flight.policies import PolicySet
 from dhdc_ros.model.hierarchy import ROOT
 from dhdc_ros.nodes import leader_conversions as conversions
 from dhdc_ros.nodes import topics
-from dhdc_ros.nodes.compile_turns import take_turns_to_compile
 from dhdc_ros.nodes.conversions import policies_message
 from dhdc_ros.nodes.leader_briefs import read_brief
 from dhdc_ros.nodes.plan_source import split_policies
@@ -24,6 +23,7 @@ from dhdc_ros.planning.leader_mailbox import groups_of
 from dhdc_ros.planning.leader_messages import Estimated, Incoming, Outgoing, Result, Stage, Task, Trajectory, Variables
 from dhdc_ros.planning.leader_roster import Roster
 from dhdc_ros.planning.leader_team import Team
+from dhdc_ros.planning.leader_warm_up import warm_up
 
 _HEARTBEAT_PERIOD = 0.2  # seconds
 _ROUND_TOPICS = {
@@ -81,7 +81,7 @@ class Host(LeanNode):
         self._statuses = self.create_publisher(msg.LeaderStatus, topics.LEADER_STATUS, STREAM)
         self.create_subscription(msg.Brief, topics.BRIEF, self._on_brief, LATCHED)
         self.create_timer(_HEARTBEAT_PERIOD, self._beat)
-        threading.Thread(target=self._team.serve, daemon=True).start()
+        threading.Thread(target=self._team.serve, args=(warm_up,), daemon=True).start()
 
     def close(self) -> None:
         self._team.close()
@@ -116,6 +116,7 @@ class Host(LeanNode):
         self._prefixes = prefixes = topics.clique_prefixes(roster.hierarchy)
         hosted = {prefixes[leader]: leader for leader in roster.leaders if task.hosts[leader] == self._host}
         self._retire(self._nodes.keys() - hosted.keys())
+        assert self.executor
         heard: Ports = {}
         for prefix, leader in hosted.items():
             if prefix not in self._nodes:
@@ -130,7 +131,8 @@ class Host(LeanNode):
     def _retire(self, prefixes: set[str]) -> None:
         for prefix in prefixes:
             node = self._nodes.pop(prefix)
-            self.executor.remove_node(node)
+            if self.executor:
+                self.executor.remove_node(node)
             node.destroy_node()
 
     def _send(self, message: Outgoing) -> None:
@@ -187,7 +189,6 @@ def _make() -> list[Host]:
         raise InputError(f"leaders: parameter host must be a valid ROS name, not {given.host!r}")
     if not all(isinstance(path, str) for path in given.cliques):
         raise InputError(f"leaders: parameter cliques must list paths such as east/a as text, not {given.cliques!r}")
-    take_turns_to_compile()
     return [Host(given)]
 
 

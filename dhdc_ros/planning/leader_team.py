@@ -62,8 +62,10 @@ class Team:
             malformed=counts["malformed"] + self._refused["malformed"],
         )
 
-    def serve(self) -> None:
+    def serve(self, prepare: Callable[[], None] = lambda: None) -> None:
         """Work until `close`."""
+        self._busy_since = time.monotonic()
+        prepare()
         while True:
             self._busy_since = math.inf
             try:

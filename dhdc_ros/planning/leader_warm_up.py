@@ -1,0 +1,83 @@
+"""Compiling the leaders' kernels before the first brief, while the supervisor compiles its own."""
+
+import contextlib
+import fcntl
+import os
+import time
+from typing import Any, cast
+
+import numpy as np
+
+from dhdc_ros.estimation.contents import match_moments
+from dhdc_ros.model.consensus import run_in_memory
+from dhdc_ros.model.distance import build_field
+from dhdc_ros.model.hierarchy import Hierarchy
+from dhdc_ros.model.scenario import Scenario
+from dhdc_ros.planning.crew import LocalCrew
+from dhdc_ros.planning.design import Design
+from dhdc_ros.planning.downward import pose_root
+from dhdc_ros.planning.feedback import Feedback
+from dhdc_ros.planning.pool import Pool
+from dhdc_ros.steering.means import MeanConsensus
+from dhdc_ros.steering.spline import connect
+
+_LONGEST_WAIT = 300.0  # seconds; whoever holds the lock may have been suspended
+
+
+def warm_up() -> None:
+    """Of the processes that share a disk cache, the first fills it, and the others wait and then read it."""
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError):  # a file system without locks
+            cache = os.open(cast(Any, match_moments).stats.cache_path, os.O_RDONLY)
+            held.callback(os.close, cache)
+            deadline = time.monotonic() + _LONGEST_WAIT
+            if not _locks(cache, fcntl.LOCK_EX):
+                while not _locks(cache, fcntl.LOCK_SH) and time.monotonic() < deadline:
+                    time.sleep(0.05)
+        _sweep(_small_design())
+
+
+def _locks(descriptor: int, kind: int) -> bool:
+    try:
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _sweep(design: Design) -> None:
+    crew = LocalCrew(Pool(1), lambda *_: None)
+    top = crew.estimate(design).top
+    batch = pose_root(design, top, connect(design.scene.spline, top.states[:, 0], top.states[:, 1]), np.inf)
+    crew.steer(design, batch)
+    run_in_memory(MeanConsensus(design.scene, batch.group(0)))
+
+
+def _small_design() -> Design:
+    """A clique of two changes places with a lone agent."""
+    starts, spread = np.array([[5.0, 1, 0, 0], [5, -1, 0, 0], [-5, 0, 0, 0]]), 1e-4 * np.eye(4)
+    hierarchy, radii = Hierarchy.from_paths(["pair", ""], np.array([0, 0, 1])), np.full((1, 9), 0.1)
+    scenario = Scenario(
+        names=np.array(["a", "b", "c"]),
+        starts=starts,
+        goals=-starts,
+        kind=np.zeros(3, np.int64),
+        start_covariances=spread[None],
+        goal_covariances=spread[None],
+        noise=spread,
+        step=1.0,
+        steps=8,
+        confidence=0.99,
+        agent_clearance=0.1,
+        obstacle_clearance=0.1,
+        control_weights=np.ones(2),
+    )
+    return Design(
+        scenario=scenario,
+        field=build_field(()),
+        solver="fast",
+        hierarchy=hierarchy,
+        knots=np.arange(9),
+        feedback=Feedback(np.zeros((1, 8, 2, 4)), radii, radii, radii[:, 1:]),
+        widening=np.ones(1),
+    )
