@@ -59,9 +59,10 @@ def describe(data: Facts) -> list[str]:
     return [
         "![Planning time against the number of agents](benchmarks.png)",
         "DHDC is the product. DCS is the same solver without cliques (`--flat`). CCS is one QP over all feedforwards, "
-        "linearised again until it settles, in OSQP (`benchmarks/centralised.py`). The first two are compiled, so the "
-        "like-for-like rival of CCS is the paper solver. The paper's CCS and DCS also couple the feedback gains. "
-        "These solve them once for all agents, which makes both faster than the paper's.",
+        "linearised again until it settles, in OSQP (`benchmarks/centralised.py`). The first two are compiled, CCS "
+        "calls OSQP directly, and the paper solver goes through cvxpy, so the times compare implementations too. "
+        "The paper's CCS is one semidefinite program that also "
+        "holds the feedback gains. Here every method solves the feedback apart, once for all agents.",
         "The fleets are parts of the nested ones. Each method goes on until it fails or passes the cap. Times are of "
         "one run of planning and certifying, in a process that has loaded its kernels. Effort is the expected sum of "
         f"the squared accelerations. Collisions are pairs nearer than the clearance, summed over {ROLLOUTS} noisy "

@@ -62,7 +62,9 @@ class Worker:
 
 def _serve(pipe: Connection) -> None:
     from dhdc_ros.errors import DhdcError
+    from dhdc_ros.planning.solvers import find_solver
 
+    find_solver("paper")  # loads cvxpy
     warm_up()
     while True:
         function, arguments, options = pipe.recv()

@@ -23,6 +23,7 @@ TITLE = "Against ORCA"
 CAP = 60.0
 _SEARCH_SEEDS, _ROLLOUTS = range(100, 102), 10
 _NEIGHBOURS, _CORNERS = 10, 32
+_OBSTACLE_HORIZON = 0.7  # seconds
 _SHORTEST_LOOK = 4  # steps: the time left counts as at least this, which then holds the robot at its goal
 
 
@@ -30,9 +31,10 @@ class Tuning(NamedTuple):
     pace: str  # the velocity that it prefers: "smooth" is that of least effort, "steady" is distance over time left
     padding: float  # the robots' diameter, over the clearance
     horizon: float  # seconds
+    early: float  # the share of the flight by which it aims to be early, so that one held up can still arrive
 
 
-_SEARCH = [Tuning(*values) for values in product(("smooth", "steady"), (1.3, 2.0, 3.0), (0.2, 0.7, 2.0))]
+_SEARCH = [Tuning(*values) for values in product(("smooth", "steady"), (1.4, 2.2), (0.35, 0.7, 1.4), (0.08, 0.25))]
 
 
 def measure(bench: Bench) -> Facts:
@@ -102,8 +104,8 @@ def _fly_once(scenario: Scenario, tuning: Tuning, seed: int) -> list[float]:
 
 
 def _preferred(scenario: Scenario, tuning: Tuning, states: Floats, steps_left: int) -> Floats:
-    """Both paces aim to be there a little early, so that a robot that was held up can still settle."""
-    left = max(steps_left - 2 * _SHORTEST_LOOK, _SHORTEST_LOOK) * scenario.step
+    assert scenario.steps is not None
+    left = max(steps_left - tuning.early * scenario.steps, _SHORTEST_LOOK) * scenario.step
     ahead, velocities = scenario.goals[:, :2] - states[:, :2], states[:, 2:]
     if tuning.pace == "steady":
         return ahead / left
@@ -119,7 +121,7 @@ def _simulator(scenario: Scenario, tuning: Tuning) -> Any:
     longest = float(np.linalg.norm(scenario.goals - scenario.starts, axis=1).max())
     top_speed, radius = 3 * longest / (scenario.steps * scenario.step), tuning.padding * scenario.agent_clearance / 2
     simulator = pyrvo.RVOSimulator(
-        scenario.step, longest, _NEIGHBOURS, tuning.horizon, tuning.horizon, radius, top_speed
+        scenario.step, longest, _NEIGHBOURS, tuning.horizon, _OBSTACLE_HORIZON, radius, top_speed
     )
     for start in scenario.starts[:, :2].tolist():
         simulator.add_agent(start)
@@ -153,8 +155,9 @@ def describe(data: Facts) -> list[str]:
         f"{_wins(fleets, 'ORCA', 'DHDC')} {_wins(fleets, 'DHDC', 'ORCA')}",
         f"ORCA was tuned for each fleet on {len(_SEARCH_SEEDS)} other seeds, for the fewest mishaps (collisions, "
         "obstacle hits and missed goals) and then the least effort. A cell gives both, and the choice is in bold. The "
-        "smooth pace prefers the velocity of least effort, and the steady one the distance over the time left.",
-        table(["Pace", "Diameter over clearance", "Horizon (s)", *fleets], search),
+        "smooth pace prefers the velocity of least effort, and the steady one the distance over the time left. "
+        f"Both aim to be early by a share of the flight. The horizon for obstacles is {_OBSTACLE_HORIZON} s.",
+        table(["Pace", "Diameter over clearance", "Horizon (s)", "Early by", *fleets], search),
     ]
 
 

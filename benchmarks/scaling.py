@@ -70,7 +70,7 @@ def describe(data: Facts) -> list[str]:
         "that starts Python, reads the scenario, plans, certifies and writes, with the kernels already compiled. "
         f"A run under {_REPEATED_BELOW:g} s is the median of {_REPEATS}. `dhdc verify` then certifies the file again.",
         table(heads, ([run["agents"], *cells(run, measured)] for run in data["sizes"])),
-        "Seconds by stage. The rest is mostly starting Python and loading libraries.",
+        "Seconds by stage. The rest includes starting Python and loading libraries.",
         table(["Agents", *stages, "the rest"], (_stage_row(run, stages) for run in done)),
         *_ratios(data, done),
     ]

@@ -1,6 +1,7 @@
 """Fleets as people have them: no cliques given, or any robot to any goal."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,15 +22,25 @@ def measure(bench: Bench) -> Facts:
         given = load_scenario(bench.nested(depth))
         order = np.random.default_rng(0).permutation(given.agents)
         arrays = {name: getattr(given, name)[order] for name in ("names", "starts", "goals", "kind")}
-        labelled = bench.timed(plan, given)[1]
-        found, facts = bench.timed(plan, replace(given, hierarchy=None, **arrays))
+        labelled = _timed_again(bench, given)[1]
+        found, facts = _timed_again(bench, replace(given, hierarchy=None, **arrays))
         if found is not None:
             facts["found"] = share_found(given.hierarchy, found.hierarchy, order)
-        nested.append({"agents": given.agents, "labelled": labelled.get("seconds")} | labelled | facts)
+        nested.append({"agents": given.agents, "labelled": labelled.get("seconds")} | facts | _failure(labelled))
     for agents in (30, 300) if bench.quick else (1000, 10000):
-        found, facts = bench.timed(plan, grid_to_disc(load_scenario(bench.nested(1)), agents))
+        found, facts = _timed_again(bench, grid_to_disc(load_scenario(bench.nested(1)), agents))
         discs.append({"agents": agents} | facts | ({"stages": found.record.seconds} if found else {}))
     return {"nested": nested, "discs": discs}
+
+
+def _timed_again(bench: Bench, scenario: Scenario) -> tuple[Any, Facts]:
+    """The second of two runs: only large fleets use some kernels, so the first may compile them."""
+    first = bench.timed(plan, scenario)
+    return first if "failure" in first[1] else bench.timed(plan, scenario)
+
+
+def _failure(facts: Facts) -> Facts:
+    return {"failure": f"with cliques: {facts['failure']}"} if "failure" in facts else {}
 
 
 def share_found(given: Hierarchy, found: Hierarchy, order: Ints) -> float:
@@ -70,7 +81,7 @@ def describe(data: Facts) -> list[str]:
     heads = ["Agents", "With cliques (s)", "Without (s)", "Ratio", "Cliques found"]
     return [
         "The nested fleets, with the cliques removed and the rows shuffled. A clique counts as found if the plan has "
-        "one of exactly the same agents. Times are of one run of planning and certifying, without reading or writing.",
+        "one of exactly the same agents. Times are of planning and certifying, in the second of two runs.",
         table(heads, ([run["agents"], *cells(run, unlabelled)] for run in data["nested"])),
         f"A square grid of {_PITCH} m pitch forms a filled disc, with `assign_goals: true` and the same noise.",
         table(
