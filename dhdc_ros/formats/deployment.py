@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from dhdc_ros.errors import InputError
 from dhdc_ros.formats.atomic import PathLike
 from dhdc_ros.formats.entry import Entry
 from dhdc_ros.formats.examples import examples
@@ -26,6 +27,7 @@ SAFETY_KEYS = {"lease": 0.25, "clock_tolerance": 0.0, "state_timeout": 0.01, "tu
 ROOT_CLIQUE = "/"
 
 _TOPIC = re.compile(r"(?!.*__)/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+_UNQUOTED = re.compile(rb"_topic: +[\w/]{0,200}\{robot\}")
 _LONGEST_TOPIC = 200
 _LOG = logging.getLogger("dhdc_ros")
 
@@ -70,7 +72,7 @@ class Deployment:
         known |= zip(self.scenario.names.tolist(), self.robots, strict=True)
         for name in names:
             if name not in known:
-                Entry(None, str(self.source)).refuse(f"there is no robot {shown(name)}; {_advice(name, known)}")
+                raise InputError(f"{self.source}: there is no robot {shown(name)}; {_advice(name, known)}")
         return list(dict.fromkeys(known[name] for name in names))
 
 
@@ -135,7 +137,7 @@ _USUAL: dict[str, tuple[str, str, dict[str, Any]]] = {
 def load_deployment(path: PathLike) -> Deployment:
     """Read and check a fleet file, or the shipped example of this name. Raises InputError."""
     path = _find(path)
-    document = read_yaml(path)
+    document = _read(path)
     _check_keys(document)
     scenario_file = _scenario_file(document.get("scenario"), path.parent)
     planned = is_plan_file(scenario_file)
@@ -164,8 +166,17 @@ def _find(name: PathLike) -> Path:
     if path.is_file() or str(name) != path.stem:
         return path
     if str(name) not in known:
-        Entry(None, str(name)).refuse(f"there is no such fleet file; the examples are {', '.join(known)}")
+        raise InputError(f"{name}: there is no such fleet file; the examples are {', '.join(known)}")
     return known[str(name)]
+
+
+def _read(path: Path) -> Entry:
+    try:
+        return read_yaml(path)
+    except InputError as error:
+        if "not valid YAML" in str(error) and _UNQUOTED.search(path.read_bytes()):
+            raise InputError(f"{error}; a topic with {{robot}} in it needs quotes") from None
+        raise
 
 
 def _check_keys(document: Entry) -> None:

@@ -20,7 +20,7 @@ robots:
 
 def test_each_kind_of_robot_flies_from_its_own_frame_with_simulated_drivers(stored_plan, tmp_path):
     plan = stored_plan(count=4, steps=60, goal_covariances=stored_plan(count=1)[0].scenario.goal_covariances * 16)[1]
-    fleet = write(tmp_path / "fleet.yaml", f"scenario: {plan}{FLEET}")
+    fleet = write(tmp_path / "my fleet.yaml", f"scenario: {plan}{FLEET}")
     command = [sys.executable, "-m", "dhdc_ros", "deploy", str(fleet), "--sim", "--json"]
     done = subprocess.run(command, stdout=subprocess.PIPE, timeout=PATIENCE)
     facts = json.loads(done.stdout)
