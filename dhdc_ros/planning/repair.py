@@ -33,31 +33,35 @@ def plan_without_limits(attempts: Attempts, choices: Choices) -> Outcome:
 
 
 def plan_within_limits(attempts: Attempts, choices: Choices) -> Plan:
+    """A plan of the horizon that was asked for, or of about the shortest if none was."""
+    scenario, asked = attempts.scenario, attempts.scenario.steps
+    hopeless = asked is not None and asked < bare_steps(attempts.assigned)
+    found = _no_sooner(attempts, replace(choices, hurry=True) if hopeless else choices)
+    if asked in (None, found.steps):
+        return found
+    if not hopeless and found.hierarchy.cliques and scenario.agents <= _LARGEST_DISSOLVED:
+        # A clique moves at the pace that its slowest member allows, and takes wider detours than any.
+        everything = np.ones(choices.hierarchy.cliques, bool)
+        flat = _no_sooner(attempts, attempts.dissolve(choices, everything, "too slow for this horizon"))
+        if flat.steps == asked:
+            return flat
+    # Asked for, a horizon starts the search elsewhere than where this one found it, so confirm the advice.
+    steps = asked
+    while found.steps != steps:
+        steps = found.steps
+        found = _no_sooner(attempts, replace(choices, steps=steps))
+    raise PlanningError(
+        f"{scenario.source}: time.steps: {asked} is too short for the limits; {steps} would do, or use `steps: auto`"
+    )
+
+
+def _no_sooner(attempts: Attempts, choices: Choices) -> Plan:
     """Try at once. Failing that, settle the geometry without the limits, then slow down until they hold."""
-    asked = attempts.scenario.steps
-    if asked is not None and asked < bare_steps(attempts.assigned):
-        choices = replace(choices, hurry=True)
     outcome = attempts.make(choices)
-    if not outcome.passed:
-        free = plan_without_limits(attempts, replace(outcome.choices, limited=False))
-        outcome = _slow_down(attempts, replace(_following(free), limited=True))
-    if asked is not None and outcome.plan.steps != asked:
-        raise PlanningError(
-            f"{attempts.scenario.source}: time.steps: {asked} is too short for the limits; "
-            f"{_confirmed_steps(attempts, choices, outcome.plan.steps)} would do, or use `steps: auto`"
-        )
-    return outcome.plan
-
-
-def _confirmed_steps(attempts: Attempts, choices: Choices, steps: int) -> int:
-    """A horizon that works when it is asked for, which starts the search elsewhere than where this one found it."""
-    fresh = replace(choices, steps=steps, hurry=False)
-    outcome = attempts.make(fresh)
     if outcome.passed:
-        return steps
+        return outcome.plan
     free = plan_without_limits(attempts, replace(outcome.choices, limited=False))
-    found = _slow_down(attempts, replace(_following(free), limited=True)).plan.steps
-    return steps if found == steps else _confirmed_steps(attempts, choices, found)
+    return _slow_down(attempts, replace(_following(free), limited=True)).plan
 
 
 def _following(outcome: Outcome) -> Choices:

@@ -119,3 +119,9 @@ def test_a_horizon_too_short_is_refused_with_one_that_does(count, radius):
     steps = int(re.search(r"(\d+) would do", str(refusal.value))[1])
     assert steps < 170
     assert certify(plan(replace(scenario, steps=steps))).passed
+
+
+def test_cliques_are_given_up_before_a_horizon_is_refused():
+    found = plan(make_scenario(*cliques_of(grid(3, 3, 0.6), ring(3, 6), -ring(3, 6)), **LIMITS | {"steps": 325}))
+    assert (found.steps, paths(found)) == (325, [])
+    assert "too slow for this horizon" in found.record.notes[-1]
