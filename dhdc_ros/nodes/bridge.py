@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import dataclass
+from time import monotonic, sleep
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _FRESH = 0.5  # seconds for which a state says where the robot is
 _WORST_STAMP = 2.0  # seconds from our clock
 _SETTLING = 1.0  # seconds for which an abandoned base is still steered, once its reference rests
 _HOVERING = 0.2  # m/s; before the start, a drone that is faster is being flown by someone else
+_LINGER = 0.2  # seconds for the last commands to get through, before the process ends
 _COMPLAINT_PERIOD = 10.0  # seconds
 
 
@@ -44,6 +46,7 @@ class Bridge(LeanNode):
         self._robot, self._sensor, self._follower = robot, Sensor(robot), Follower(robot, scenario)
         self._output = OUTPUTS[robot.bridge](self, robot, scenario)
         self._frame, self._commanding = topics.FRAME, False
+        self._let_go_at = -math.inf
         self._hover: Motion | None = None
         self._complained: dict[str, float] = {}
         self._odometry = Odometry(child_frame_id=robot.name)
@@ -58,8 +61,12 @@ class Bridge(LeanNode):
 
     def close(self) -> None:
         if self._commanding and self._sensor.state:
-            self._commanding = False
+            self._commanding, self._let_go_at = False, monotonic()
             self._output.let_go(self._sensor.state)
+
+    def destroy_node(self) -> None:
+        sleep(max(self._let_go_at + _LINGER - monotonic(), 0.0))  # not in close, or the last drone would wait for all
+        super().destroy_node()
 
     def _on_state(self, message: Any) -> None:
         time, odometry = now(self), isinstance(message, Odometry)

@@ -10,7 +10,7 @@ from geometry_msgs.msg import PoseStamped, Transform, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
 from support.files import write
-from support.flights import Probe
+from support.flights import PATIENCE, Probe
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from dhdc_ros.errors import InputError
@@ -31,9 +31,8 @@ robots:
 """
 
 
-@pytest.fixture(scope="module")
-def probe(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("bridge")
+@contextlib.contextmanager
+def bridges(folder):
     given = {"fleet": str(write(folder / "fleet.yaml", FLEET)), "robots": ["r0", "r1", "r2"]}
     domain, mark = claim_simulation_domain()
     with (
@@ -41,6 +40,12 @@ def probe(tmp_path_factory):
         Runner([Process("bridges", "bridge", given)], folder, simulation_environment(domain)) as runner,
         contextlib.closing(Probe(domain, lambda: not runner.ended())) as probe,
     ):
+        yield probe, runner.running["bridges"]
+
+
+@pytest.fixture(scope="module")
+def probe(tmp_path_factory):
+    with bridges(tmp_path_factory.mktemp("bridge")) as (probe, _):
         yield probe
 
 
@@ -116,10 +121,11 @@ def test_a_drone_is_sent_setpoints_before_the_start_and_holds_when_the_agent_die
     rig.velocity = 0.4
     probe.wait(lambda: last()[3] == -0.4)
     rig.velocity = None
-    probe.wait(lambda: last()[3] == 0)
+    halted = (1, -0.525, 0, 0)  # 1 s at 0.4 m/s, and then 0.64 m/s^2 of braking
+    probe.wait(lambda: last() == halted)
     sent = len(commands)
     probe.wait(lambda: len(commands) > sent + 45)
-    assert last() == (1, -0.525, 0, 0)  # 1 s at 0.4 m/s, and then 0.64 m/s^2 of braking
+    assert last() == halted
 
 
 def test_a_robot_whose_driver_does_not_listen_has_no_state_and_a_resting_one_can_be_released(probe):
@@ -131,10 +137,20 @@ def test_a_robot_whose_driver_does_not_listen_has_no_state_and_a_resting_one_can
     rig.velocity = 0.2
     probe.wait(lambda: commands)
     assert from_stamp(commands[-1].header.stamp) == pytest.approx(time.time(), abs=30)
-    assert not rig.release()
+    probe.wait(lambda: not rig.release())
     rig.velocity = 0.0
     probe.wait(rig.release)
     assert rig.falls_silent(commands).twist == Twist()
+
+
+def test_a_bridge_that_is_ended_stops_its_base(tmp_path):
+    with bridges(tmp_path) as (probe, process):
+        commands, rig = probe.listen(Twist, "r0/cmd_vel"), Rig(probe, "r0")
+        rig.velocity = 0.2
+        probe.wait(lambda: commands and commands[-1] != Twist())
+        process.terminate()
+        probe.wait(lambda: commands[-1] == Twist())
+        assert process.wait(PATIENCE) == 0
 
 
 def test_without_crazyswarm2_its_bridge_says_what_to_install(monkeypatch):

@@ -1,7 +1,6 @@
 """The messages that each kind of driver takes, and how each is left."""
 
 import math
-import time
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,6 @@ from dhdc_ros.nodes.runtime import STREAM, LeanNode, now
 
 _CRAZYFLIE_RANGE = 32.767  # metres: the radio carries millimetres in 16 bits
 _LANDED_HEIGHT, _LANDING_SPEED = 0.03, 0.4  # m and m/s
-_SENDING = 0.01  # seconds given to a last message, before the next or the end of the process
 
 
 def crazyswarm_interfaces() -> Any:
@@ -66,7 +64,6 @@ class VelocityOutput:
     def let_go(self, state: State) -> None:
         self._wheels.rest()
         self._publish(0.0, 0.0, 0.0)
-        time.sleep(_SENDING)
 
     def _publish(self, forward: float, left: float, turn_rate: float) -> None:
         twist = self._message.twist
@@ -145,9 +142,7 @@ class FullStateOutput(_SetpointOutput):
         landing = self._services.Land.Request(height=_LANDED_HEIGHT, duration=Duration(seconds=seconds).to_msg())
         # Streamed setpoints outrank the drone's own landing until it is told that they have ended.
         self._notify.call_async(self._services.NotifySetpointsStop.Request(remain_valid_millisecs=100))
-        time.sleep(_SENDING)
         self._land.call_async(landing)
-        time.sleep(_SENDING)
 
 
 Output = VelocityOutput | TrajectoryOutput | FullStateOutput
