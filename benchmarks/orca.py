@@ -47,7 +47,8 @@ def measure(bench: Bench) -> Facts:
     tunings, fleets = _SEARCH[:: 9 if bench.quick else 1], {}
     for name in ["nested, 32"] if bench.quick else sources:
         scenario = load_scenario(sources[name])
-        search = [fly(scenario, tuning, _SEARCH_SEEDS) for tuning in tunings]
+        seeds = _SEARCH_SEEDS[: 1 if scenario.agents > 100 else None]  # one flight of a large fleet says enough
+        search = [fly(scenario, tuning, seeds) for tuning in tunings]
         best = min(range(len(tunings)), key=lambda row: (search[row]["mishaps"], search[row]["effort"]))
         found, ours = bench.timed(plan, scenario)
         if found is not None:
@@ -148,12 +149,13 @@ def describe(data: Facts) -> list[str]:
     )
     return [
         f"ORCA (`pyrvo`) steers the same double integrators under the same noise model, for {_ROLLOUTS} rollouts. It "
-        "sees every robot's true state at every step, and its acceleration is not limited. Its time is that inside the "
+        "sees every robot's true state at every step, and its acceleration is not limited. It is given no route. "
+        "Its time is that inside the "
         "library over one flight; DHDC's is for planning and certifying. Collisions and obstacle hits are summed over "
         "the rollouts. A robot has arrived if it is inside its goal's confidence ellipse at the scenario's last step.",
         table(["Fleet", "Method", "Time (s)", "Collisions", "Obstacle hits", "Arrived", "Effort per agent"], rows),
         f"{_wins(fleets, 'ORCA', 'DHDC')} {_wins(fleets, 'DHDC', 'ORCA')}",
-        f"ORCA was tuned for each fleet on {len(_SEARCH_SEEDS)} other seeds, for the fewest mishaps (collisions, "
+        "ORCA was tuned for each fleet on one or two other seeds, for the fewest mishaps (collisions, "
         "obstacle hits and missed goals) and then the least effort. A cell gives both, and the choice is in bold. The "
         "smooth pace prefers the velocity of least effort, and the steady one the distance over the time left. "
         f"Both aim to be early by a share of the flight. The horizon for obstacles is {_OBSTACLE_HORIZON} s.",
