@@ -21,7 +21,7 @@ from dhdc_ros.planning.pool import Pool
 from dhdc_ros.steering.means import MeanConsensus
 from dhdc_ros.steering.spline import connect
 
-_LONGEST_WAIT = 900.0  # seconds; a small computer compiles for minutes, but whoever holds the lock may have been suspended
+_LONGEST_WAIT = 900.0  # seconds; a small computer compiles for minutes, but the lock's holder may be suspended
 
 
 def warm_up() -> None:
