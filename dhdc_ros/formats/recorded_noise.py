@@ -27,7 +27,7 @@ _FEWEST = 40  # states in motion; the estimates are then within about a tenth
 
 @dataclass(frozen=True)
 class RobotNoise:
-    """Standard deviations, each on the robot's worst axis."""
+    """Standard deviations. The noise is that of the robot's worst axis."""
 
     robot: str
     samples: int
@@ -81,8 +81,7 @@ def _measure(robot: str, states: Floats, setpoints: Floats, controls: Floats, st
     residuals[:, :3] -= free[first, 3:] * gaps[first, None]
     sigmas = np.sqrt(np.mean(residuals**2 * (step / gaps[first, None]), axis=0))
     distances = np.linalg.norm(errors[moving], axis=1)
-    covering = np.quantile(distances, CONFIDENCE) / math.sqrt(quantile(CONFIDENCE, 2))
-    spread = max(covering, np.sqrt(np.mean(errors[moving] ** 2, axis=0)).max())
+    spread = np.quantile(distances, CONFIDENCE) / math.sqrt(quantile(CONFIDENCE, 2))
     return RobotNoise(robot, len(first), *map(float, (sigmas[:3].max(), sigmas[3:].max(), spread, distances.max())))
 
 

@@ -56,7 +56,8 @@ def test_the_noise_that_was_added_is_found_again(tmp_path, states_topic):
     assert (step, robot.robot) == (STEP, "ant")
     assert (robot.position, robot.velocity) == pytest.approx((POSITION_NOISE, VELOCITY_NOISE), rel=0.1)
     assert robot.worst_error == pytest.approx(np.abs(errors).max(), abs=1e-5)
-    assert robot.spread == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.1)
+    radius = robot.spread * np.sqrt(-2 * np.log(0.003))
+    assert 0.995 <= np.mean(np.abs(errors) <= radius) < 1
 
 
 def test_the_commands_lines_go_into_a_scenario(tmp_path, capsys):
