@@ -30,7 +30,7 @@ def plan_centrally(scenario: Scenario) -> Plan:
 def _steer(scene: Scene, batch: Batch) -> Steered:
     paths = Paths(scene, batch.group(0), Rules())
     detours, move = paths.guess, np.inf
-    pieces = [np.empty(0, np.int64) for _ in detours]
+    pieces: list[Ints] = [np.empty(0, np.int64) for _ in detours]
     for iteration in range(_MOST_ITERATIONS + 1):
         gradients, wanted, faults = _linearise(paths, detours, pieces)
         settled = not faults.any() and (not iteration or move <= paths.rules.tolerance * np.linalg.norm(detours))
@@ -44,7 +44,8 @@ def _steer(scene: Scene, batch: Batch) -> Steered:
 def _linearise(paths: Paths, detours: Floats, pieces: list[Ints]) -> tuple[sparse.spmatrix, Floats, Floats]:
     """Rows over all the detours end to end, what they must reach, and each agent's worst violation."""
     curves, (count, size), faults = paths.curves(detours), detours.shape, np.zeros(len(detours))
-    blocks, wanted = [sparse.csr_matrix((0, detours.size))], [np.empty(0)]
+    blocks = [sparse.csr_matrix((0, detours.size))]
+    wanted: list[Floats] = [np.empty(0)]
 
     def add(rows: Rows, *agents: int) -> None:
         values = np.hstack([rows.gradients, -rows.gradients][: len(agents)])

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -67,5 +68,5 @@ def describe(data: Facts) -> list[str]:
         "one run of planning and certifying, in a process that has loaded its kernels. Effort is the expected sum of "
         f"the squared accelerations. Collisions are pairs nearer than the clearance, summed over {ROLLOUTS} noisy "
         "rollouts; of a large fleet, one neighbourhood is flown.",
-        table(heads, sorted(rows, key=lambda row: row[0])),
+        table(heads, sorted(rows, key=itemgetter(0))),
     ]

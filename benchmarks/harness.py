@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -129,7 +130,7 @@ def run_python(cap: float, *arguments: object, cores: int | None = None) -> Fact
             stderr=errors,
             cwd=CHECKOUT,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [str(CHECKOUT), os.getenv("PYTHONPATH")]))},
-            preexec_fn=cores and (lambda: os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])),
+            preexec_fn=partial(os.sched_setaffinity, 0, sorted(os.sched_getaffinity(0))[:cores]),
         )
         with ThreadPoolExecutor(1) as waiter:
             ending = waiter.submit(os.wait4, process.pid, 0)

@@ -41,8 +41,8 @@ def measure(bench: Bench) -> Facts:
     sources = {
         "swap_20": "swap_20",
         "circle_64": "circle_64",
-        "nested, 32": bench.nested(1),
-        "nested, 512": bench.nested(2),
+        "nested, 32": str(bench.nested(1)),
+        "nested, 512": str(bench.nested(2)),
     }
     tunings, fleets = _SEARCH[:: 9 if bench.quick else 1], {}
     for name in ["nested, 32"] if bench.quick else sources:
@@ -117,7 +117,8 @@ def _simulator(scenario: Scenario, tuning: Tuning) -> Any:
     import pyrvo  # here, so that the page can be written without it
 
     assert scenario.steps is not None
-    if scenario.dimension != 2 or not all(isinstance(obstacle, Ball) for obstacle in scenario.obstacles):
+    balls = [obstacle for obstacle in scenario.obstacles if isinstance(obstacle, Ball)]
+    if scenario.dimension != 2 or len(balls) < len(scenario.obstacles):
         raise InputError(f"{scenario.source}: the ORCA benchmark takes plane scenes with round obstacles")
     longest = float(np.linalg.norm(scenario.goals - scenario.starts, axis=1).max())
     top_speed, radius = 3 * longest / (scenario.steps * scenario.step), tuning.padding * scenario.agent_clearance / 2
@@ -127,7 +128,7 @@ def _simulator(scenario: Scenario, tuning: Tuning) -> Any:
     for start in scenario.starts[:, :2].tolist():
         simulator.add_agent(start)
     angles = 2 * np.pi * np.arange(_CORNERS) / _CORNERS
-    for ball in scenario.obstacles:
+    for ball in balls:
         reach = (ball.radius + scenario.obstacle_clearance) / np.cos(np.pi / _CORNERS)
         simulator.add_obstacle((ball.center + reach * np.c_[np.cos(angles), np.sin(angles)]).tolist())
     simulator.process_obstacles()

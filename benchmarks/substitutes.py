@@ -38,8 +38,8 @@ def plan_flat_with(steer: Callable[[Scene, Batch], Steered], scenario: Scenario)
 
 def attempt_as_in_the_paper(scenario: Scenario) -> Plan:
     """One attempt with a feedforward at every step and no repair. The plan is not certified."""
-    assert scenario.hierarchy is not None and scenario.steps is not None
     scenario = replace(scenario, settings=Settings(segments=scenario.steps))
+    assert scenario.hierarchy is not None and scenario.steps is not None
     crew = LocalCrew(_Substitute(partial(_steer_regardless, PAPERS_RULES)), _silently)
     choices = Choices(hierarchy=scenario.hierarchy, widening=np.ones(scenario.hierarchy.cliques), steps=scenario.steps)
     return Attempts(scenario, crew, "fast", 1, _silently).make(choices).plan

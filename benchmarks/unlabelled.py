@@ -20,6 +20,7 @@ def measure(bench: Bench) -> Facts:
     nested, discs = [], []
     for depth in (2,) if bench.quick else (3, 4):
         given = load_scenario(bench.nested(depth))
+        assert given.hierarchy is not None
         order = np.random.default_rng(0).permutation(given.agents)
         arrays = {name: getattr(given, name)[order] for name in ("names", "starts", "goals", "kind")}
         labelled = _timed_again(bench, given)[1]

@@ -49,8 +49,8 @@ class PaperSeparation:
             for clique, end in np.ndindex(len(contents.edges) - 1, 2)
         ]
         self._penalty = _FIRST_PENALTY
-        self.values = table.reshape(count, -1)
-        self.faults = np.zeros(count)
+        self.values: Floats = table.reshape(count, -1)
+        self.faults: Floats = np.zeros(count)
         self.residuals: list[list[float]] = []
 
     def propose(self, own: range) -> Proposal:

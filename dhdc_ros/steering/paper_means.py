@@ -38,7 +38,7 @@ class PaperMeans:
         self._penalty = self._least_penalty = rules.penalty
         self._best = (math.inf, math.inf)  # the violation and the effort of the kept iterate
         self.values, self._kept = self._paths.guess.copy(), self._paths.guess.copy()
-        self.faults = np.ones(len(self.values))
+        self.faults: Floats = np.ones(len(self.values))
         self.residuals: list[list[float]] = []
 
     @property
