@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from dhdc_ros.cli.console import Outcome, whole_number
-from dhdc_ros.errors import InputError
 
 _REQUESTS = {
     "status": "say what the fleet is doing",
@@ -57,16 +56,10 @@ def _native_output_on_stderr() -> Iterator[None]:
 
 
 def _command(arguments: argparse.Namespace) -> Outcome:
-    from rclpy.exceptions import InvalidNamespaceException
-
     from dhdc_ros.flight.signals import Phase
     from dhdc_ros.nodes.client import Fleet
 
-    try:
-        fleet = Fleet(domain=arguments.domain, namespace=arguments.namespace, timeout=arguments.timeout)
-    except InvalidNamespaceException as error:
-        raise InputError(f"--namespace: {arguments.namespace!r} is not a valid ROS namespace") from error
-    with fleet:
+    with Fleet(domain=arguments.domain, namespace=arguments.namespace, timeout=arguments.timeout) as fleet:
         if arguments.request == "status":
             state = fleet.state()
             phase = Phase(state.phase).name.lower()

@@ -9,8 +9,10 @@ import numpy as np
 import rclpy
 from geometry_msgs.msg import Point
 from rclpy.action import ActionClient
+from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
+from rclpy.validate_namespace import validate_namespace
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
@@ -33,6 +35,10 @@ class Fleet:
     """
 
     def __init__(self, *, domain: int | None = None, namespace: str = "", timeout: float = 30.0) -> None:
+        try:
+            validate_namespace("/" + namespace.removeprefix("/"))
+        except InvalidNamespaceException:
+            raise InputError(f"{namespace!r} is not a valid ROS namespace") from None
         self._timeout, self._context = timeout, rclpy.Context()
         rclpy.init(args=[], context=self._context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO)
         self._node = node = LeanNode(f"dhdc_client_{time.time_ns()}", context=self._context, namespace=namespace)

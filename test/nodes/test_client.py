@@ -97,3 +97,8 @@ def test_a_missing_supervisor_is_named():
     domain, mark = claim_simulation_domain()
     with mark, Fleet(domain=domain, timeout=0.3) as fleet, pytest.raises(FaultError, match=f"ROS_DOMAIN_ID={domain}"):
         fleet.start()
+
+
+def test_a_bad_namespace_is_refused():
+    with pytest.raises(InputError, match="'my fleet' is not a valid ROS namespace"):
+        Fleet(namespace="my fleet")
