@@ -81,7 +81,7 @@ def warm_up() -> None:
     """Compile or load the kernels: of cliques, of clustering and assignment, and of routes."""
     from dhdc_ros import load_scenario, plan
 
-    for name in ("swap_20", "grid_to_rings_49", "office_6"):
+    for name in ("obstacles_144", "grid_to_rings_49", "office_6"):
         plan(load_scenario(name))
 
 
