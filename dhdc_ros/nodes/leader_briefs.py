@@ -14,8 +14,8 @@ from dhdc_ros.model.scenario import Scenario, Settings
 from dhdc_ros.nodes.conversions import packed, unpacked
 from dhdc_ros.planning.design import Design
 from dhdc_ros.planning.feedback import Feedback
-from dhdc_ros.planning.leader_messages import Brief, Stage, Task
-from dhdc_ros.planning.leader_roster import Roster
+from dhdc_ros.planning.leaders.messages import Brief, Stage, Task
+from dhdc_ros.planning.leaders.roster import Roster
 
 _FIGURES = ("step", "confidence", "agent_clearance", "obstacle_clearance", "speed_limit", "acceleration_limit")
 _ARRAYS = ("starts", "goals", "start_covariances", "goal_covariances", "noise", "control_weights")

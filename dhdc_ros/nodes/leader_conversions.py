@@ -8,8 +8,8 @@ from dhdc_ros.model.arrays import Floats
 from dhdc_ros.msg import AdmmVariables, DistributionTrajectory, Gaussians, LeaderResult, LeaderStatus
 from dhdc_ros.nodes.conversions import packed, unpacked
 from dhdc_ros.planning.design import Outline
-from dhdc_ros.planning.leader_messages import Estimated, Result, Stage, Status, Trajectory, Variables
-from dhdc_ros.planning.leader_rounds import finite
+from dhdc_ros.planning.leaders.messages import Estimated, Result, Stage, Status, Trajectory, Variables
+from dhdc_ros.planning.leaders.rounds import finite
 
 _OUTLINE_FIELDS = ("means", "covariances", "masses", "radii", "speeds", "accelerations")
 _TRAJECTORY_FIELDS = Trajectory._fields[2:]

@@ -21,8 +21,9 @@ from dhdc_ros.nodes.leader_briefs import brief_message
 from dhdc_ros.nodes.leader_conversions import read_gaussians, read_result, read_status
 from dhdc_ros.nodes.plan_source import Delivery, Progress, split_policies
 from dhdc_ros.nodes.runtime import LATCHED, newest
-from dhdc_ros.planning.leader_crew import LeaderCrew
-from dhdc_ros.planning.leader_watch import Watch
+from dhdc_ros.planning.leaders.crew import LeaderCrew
+from dhdc_ros.planning.leaders.warm_up import warm_up_certificate
+from dhdc_ros.planning.leaders.watch import Watch
 
 _FROM_EVERY_LEADER = QoSProfile(depth=1024, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -52,6 +53,7 @@ class LeaderSource:
             self._standby = {}
             while self._publishers:
                 self._node.destroy_publisher(self._publishers.popitem()[1])
+        warm_up_certificate()
         crew, robots = self._crew, robot_ids(safe_names(scenario.names))
         plan = crew.plan(plan_id, scenario, robots, self._solver, progress)
         prefixes = topics.clique_prefixes(plan.hierarchy)

@@ -19,11 +19,11 @@ from dhdc_ros.nodes.conversions import policies_message
 from dhdc_ros.nodes.leader_briefs import read_brief
 from dhdc_ros.nodes.plan_source import split_policies
 from dhdc_ros.nodes.runtime import LATCHED, STREAM, LeanNode, host_parameters, newest, run_nodes
-from dhdc_ros.planning.leader_mailbox import groups_of
-from dhdc_ros.planning.leader_messages import Estimated, Incoming, Outgoing, Result, Stage, Task, Trajectory, Variables
-from dhdc_ros.planning.leader_roster import Roster
-from dhdc_ros.planning.leader_team import Team
-from dhdc_ros.planning.leader_warm_up import warm_up
+from dhdc_ros.planning.leaders.mailbox import groups_of
+from dhdc_ros.planning.leaders.messages import Estimated, Incoming, Outgoing, Result, Stage, Task, Trajectory, Variables
+from dhdc_ros.planning.leaders.roster import Roster
+from dhdc_ros.planning.leaders.team import Team
+from dhdc_ros.planning.leaders.warm_up import warm_up
 
 _HEARTBEAT_PERIOD = 0.2  # seconds
 _ROUND_TOPICS = {

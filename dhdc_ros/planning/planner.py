@@ -96,9 +96,9 @@ def _cluster(scenario: Scenario) -> Hierarchy:
 def _open_pool(workers: int, scheduler: str | None) -> Pool:
     if scheduler is None:
         return Pool(workers)
-    from dhdc_ros.planning.cluster import ClusterPool
+    from dhdc_ros.planning.dask_pool import DaskPool
 
-    return ClusterPool(scheduler)
+    return DaskPool(scheduler)
 
 
 def _silently(stage: str, done: int, total: int) -> None:

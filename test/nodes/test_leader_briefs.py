@@ -12,7 +12,7 @@ from dhdc_ros.model.obstacles import Ball, Box
 from dhdc_ros.model.scenario import Settings
 from dhdc_ros.nodes import leader_conversions as conversions
 from dhdc_ros.nodes.leader_briefs import brief_message, read_brief
-from dhdc_ros.planning.leader_messages import Estimated, Result, Stage, Trajectory, Variables
+from dhdc_ros.planning.leaders.messages import Estimated, Result, Stage, Trajectory, Variables
 
 KINDS = {
     Estimated: (conversions.gaussians_message, conversions.read_gaussians, "covariances"),

@@ -72,9 +72,7 @@ def test_every_exchange_within_a_square_has_room_and_is_smooth():
     places = grid(len(orders), 1, 20.0)
     starts, _, names = cliques_of(square, places, places)
     goals = np.vstack([square[list(order)] + at for order, at in zip(orders, places, strict=True)])
-    fleet = make_scenario(
-        *cliques_of(square, places, places)[:1], goals, np.repeat(list("abcdefghijklmnopqrstuvwx"), 4)
-    )
+    fleet = make_scenario(starts, goals, names)
     noisy = load_scenario("swap_20")
     spreads = {name: getattr(noisy, name) for name in ("noise", "start_covariances", "goal_covariances")}
     found = plan(replace(fleet, agent_clearance=0.2, **spreads))

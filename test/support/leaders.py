@@ -6,11 +6,11 @@ import threading
 import numpy as np
 from support.fleets import make_scenario
 
-from dhdc_ros.planning.leader_crew import LeaderCrew
-from dhdc_ros.planning.leader_mailbox import groups_of
-from dhdc_ros.planning.leader_messages import Estimated, Release, Result, Variables
-from dhdc_ros.planning.leader_team import Team
-from dhdc_ros.planning.leader_watch import Watch
+from dhdc_ros.planning.leaders.crew import LeaderCrew
+from dhdc_ros.planning.leaders.mailbox import groups_of
+from dhdc_ros.planning.leaders.messages import Estimated, Release, Result, Variables
+from dhdc_ros.planning.leaders.team import Team
+from dhdc_ros.planning.leaders.watch import Watch
 
 
 def crossing(**changes):

@@ -9,7 +9,7 @@ from distributed import Client
 from dhdc_ros.errors import InputError
 from dhdc_ros.formats.nested import write_nested
 from dhdc_ros.formats.scenario_file import load_scenario
-from dhdc_ros.planning import cluster, crew
+from dhdc_ros.planning import crew, dask_pool
 from dhdc_ros.planning.planner import plan
 
 
@@ -59,6 +59,6 @@ def test_a_cluster_gives_the_local_plan_even_when_a_worker_is_killed(two_workers
 
 
 def test_an_address_where_no_scheduler_listens_is_bad_input(monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(dask_pool, "_CONNECT_SECONDS", 0.5)
     with pytest.raises(InputError, match="no Dask scheduler answers"):
         plan(load_scenario("swap_20"), scheduler=free_address())

@@ -1,9 +1,10 @@
-"""Compiling the leaders' kernels before the first brief, while the supervisor compiles its own."""
+"""Compiling before the first brief, so that the leaders and the supervisor do it side by side."""
 
 import contextlib
 import fcntl
 import os
 import time
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -12,12 +13,14 @@ from dhdc_ros.estimation.contents import match_moments
 from dhdc_ros.model.consensus import run_in_memory
 from dhdc_ros.model.distance import build_field
 from dhdc_ros.model.hierarchy import Hierarchy
+from dhdc_ros.model.plan import Plan
 from dhdc_ros.model.scenario import Scenario
 from dhdc_ros.planning.crew import LocalCrew
 from dhdc_ros.planning.design import Design
 from dhdc_ros.planning.downward import pose_root
 from dhdc_ros.planning.feedback import Feedback
 from dhdc_ros.planning.pool import Pool
+from dhdc_ros.safety.certificate import certify
 from dhdc_ros.steering.means import MeanConsensus
 from dhdc_ros.steering.spline import connect
 
@@ -35,6 +38,24 @@ def warm_up() -> None:
                 while not _locks(cache, fcntl.LOCK_SH) and time.monotonic() < deadline:
                     time.sleep(0.05)
         _sweep(_small_design())
+
+
+def warm_up_certificate() -> None:
+    """The supervisor's part: otherwise it would wait for the leaders' kernels, and only then compile these."""
+    design = _small_design()
+    scenario = design.scenario
+    standing = Plan(
+        scenario=replace(scenario, goals=scenario.starts),
+        hierarchy=design.hierarchy,
+        goal_index=np.arange(scenario.agents),
+        knots=design.knots,
+        controls=np.zeros((scenario.agents, design.steps, 2)),
+        gains=design.feedback.gains,
+        clique_starts=scenario.starts[:1].copy(),
+        clique_controls=np.zeros((1, design.steps, 2)),
+        clique_covariances=np.tile(np.eye(2), (1, len(design.knots), 1, 1)),
+    )
+    certify(standing, 1)
 
 
 def _locks(descriptor: int, kind: int) -> bool:

@@ -10,10 +10,10 @@ from dhdc_ros.model.plan import Plan
 from dhdc_ros.planning import downward, upward
 from dhdc_ros.planning.crew import Draft, LocalCrew, Progress, Residuals
 from dhdc_ros.planning.design import Outline
-from dhdc_ros.planning.leader_mailbox import Mailbox
-from dhdc_ros.planning.leader_messages import Estimated, Release, Result, Stage, Trajectory
-from dhdc_ros.planning.leader_roster import subtree_design
-from dhdc_ros.planning.leader_rounds import Waiting, finite
+from dhdc_ros.planning.leaders.mailbox import Mailbox
+from dhdc_ros.planning.leaders.messages import Estimated, Release, Result, Stage, Trajectory
+from dhdc_ros.planning.leaders.roster import subtree_design
+from dhdc_ros.planning.leaders.rounds import Waiting, finite
 from dhdc_ros.planning.pool import Pool, usable_cores
 from dhdc_ros.planning.solvers import PathConsensus, find_solver
 from dhdc_ros.steering import spline as splines

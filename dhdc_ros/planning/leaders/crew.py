@@ -17,10 +17,10 @@ from dhdc_ros.model.plan import Plan
 from dhdc_ros.model.scenario import Scenario
 from dhdc_ros.planning.crew import Draft, Estimate, Progress
 from dhdc_ros.planning.design import Design, Outline
-from dhdc_ros.planning.leader_mailbox import check_outline
-from dhdc_ros.planning.leader_messages import Brief, Estimated, Result, Stage, Status, Task
-from dhdc_ros.planning.leader_roster import Roster, place_leaders
-from dhdc_ros.planning.leader_watch import Watch
+from dhdc_ros.planning.leaders.mailbox import check_outline
+from dhdc_ros.planning.leaders.messages import Brief, Estimated, Result, Stage, Status, Task
+from dhdc_ros.planning.leaders.roster import Roster, place_leaders
+from dhdc_ros.planning.leaders.watch import Watch
 from dhdc_ros.planning.planner import plan_with
 from dhdc_ros.planning.pool import usable_cores
 from dhdc_ros.steering.group import Batch

@@ -13,7 +13,7 @@ _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60  # how long the cluster may be without a worker
 
 
-class ClusterPool(Pool):
+class DaskPool(Pool):
     """Local threads prepare the jobs and wait for them. Dask runs a lost worker's jobs again elsewhere."""
 
     def __init__(self, address: str) -> None:

@@ -9,10 +9,10 @@ from collections import Counter, deque
 from collections.abc import Callable, Sequence
 
 from dhdc_ros.errors import DhdcError, FaultError
-from dhdc_ros.planning.leader import Leader
-from dhdc_ros.planning.leader_mailbox import Mailbox
-from dhdc_ros.planning.leader_messages import Brief, Incoming, Outgoing, Stage, Status
-from dhdc_ros.planning.leader_rounds import SOONEST_ASK, Waiting
+from dhdc_ros.planning.leaders.leader import Leader
+from dhdc_ros.planning.leaders.mailbox import Mailbox
+from dhdc_ros.planning.leaders.messages import Brief, Incoming, Outgoing, Stage, Status
+from dhdc_ros.planning.leaders.rounds import SOONEST_ASK, Waiting
 
 _LONG = 1.0  # seconds: a piece of work that lasts longer is a computation, not the handling of messages
 _MOST_EARLY = 1024  # messages kept for an attempt whose brief has not come

@@ -7,7 +7,7 @@ import numpy as np
 
 from dhdc_ros.model.hierarchy import ROOT
 from dhdc_ros.planning.design import Design, Outline
-from dhdc_ros.planning.leader_messages import (
+from dhdc_ros.planning.leaders.messages import (
     Brief,
     Estimated,
     Incoming,
@@ -17,8 +17,8 @@ from dhdc_ros.planning.leader_messages import (
     Trajectory,
     Variables,
 )
-from dhdc_ros.planning.leader_roster import Roster
-from dhdc_ros.planning.leader_rounds import Table, Waiting
+from dhdc_ros.planning.leaders.roster import Roster
+from dhdc_ros.planning.leaders.rounds import Table, Waiting
 
 
 class Mailbox:

@@ -3,7 +3,7 @@ import pytest
 
 from dhdc_ros.errors import InputError
 from dhdc_ros.model.hierarchy import ROOT, Hierarchy
-from dhdc_ros.planning.leader_roster import Roster, choose_leaders, place_leaders
+from dhdc_ros.planning.leaders.roster import Roster, choose_leaders, place_leaders
 
 SMALL = Hierarchy.from_paths(["east/a", "west", "east/b", "east", ""], np.arange(5))
 

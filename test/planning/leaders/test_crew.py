@@ -11,8 +11,11 @@ from support.leaders import Network, assert_same_plan, crossing
 from dhdc_ros.errors import FaultError, PlanningError
 from dhdc_ros.flight.policies import PolicySet
 from dhdc_ros.formats.scenario_file import load_scenario
-from dhdc_ros.planning import leader_crew, leader_roster, leader_watch, upward
-from dhdc_ros.planning.leader_messages import Estimated, Release, Result, Stage, Trajectory, Variables
+from dhdc_ros.planning import upward
+from dhdc_ros.planning.leaders import crew as leader_crew
+from dhdc_ros.planning.leaders import roster as leader_roster
+from dhdc_ros.planning.leaders import watch as leader_watch
+from dhdc_ros.planning.leaders.messages import Estimated, Release, Result, Stage, Trajectory, Variables
 from dhdc_ros.planning.planner import plan
 
 

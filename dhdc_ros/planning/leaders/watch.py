@@ -4,8 +4,8 @@ import time
 from collections.abc import Sequence
 
 from dhdc_ros.errors import FaultError
-from dhdc_ros.planning.leader_messages import Status
-from dhdc_ros.planning.leader_roster import Roster
+from dhdc_ros.planning.leaders.messages import Status
+from dhdc_ros.planning.leaders.roster import Roster
 
 _STALLING = 4  # timeouts for which living hosts may get nowhere; discovery over a bad link is slow
 

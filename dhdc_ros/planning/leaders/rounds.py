@@ -13,7 +13,7 @@ import numpy as np
 
 from dhdc_ros.model.arrays import Flags, Floats
 from dhdc_ros.model.consensus import Consensus, Proposal
-from dhdc_ros.planning.leader_messages import NOTHING, Stage, Variables
+from dhdc_ros.planning.leaders.messages import NOTHING, Stage, Variables
 
 Answer = TypeVar("Answer")
 Waiting = Generator[None, None, Answer]  # yields whenever it needs a message that has not come

@@ -3,7 +3,7 @@ import os
 import threading
 from types import SimpleNamespace
 
-from dhdc_ros.planning import leader_warm_up
+from dhdc_ros.planning.leaders import warm_up as leader_warm_up
 
 
 def test_a_host_waits_for_the_one_that_is_filling_the_cache(monkeypatch, tmp_path):
