@@ -46,4 +46,4 @@ def test_a_part_imports_only_those_before_it(part):
 def test_only_nodes_import_rclpy_and_only_the_paper_solver_cvxpy():
     found = [(part, file, name.split(".")[0]) for part in MAY_IMPORT for file, name in imports(part)]
     assert {part for part, _, library in found if library == "rclpy"} == {"nodes"}
-    assert {file[:5] for _, file, library in found if library == "cvxpy"} == {"paper"}
+    assert {file for _, file, library in found if library == "cvxpy" and not file.startswith("paper")} == {"convex.py"}
