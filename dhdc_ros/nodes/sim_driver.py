@@ -18,7 +18,7 @@ from dhdc_ros.nodes.fleet_source import part_of
 from dhdc_ros.nodes.machines import simulated
 from dhdc_ros.nodes.runtime import STREAM, LeanNode, host_parameters, newest, now, run_nodes, write_facts
 
-_PERIOD = 0.04  # seconds between states
+_PERIOD = 0.05  # seconds between states
 
 
 @dataclass(frozen=True)

@@ -42,8 +42,9 @@ class Host:
         )
 
     def start(self, *command, **options):
-        """A process that ends with the network."""
-        child = subprocess.Popen([*self.enter, *command], env=os.environ | ENVIRONMENT, **options)
+        """A process that ends with the network, or with the test."""
+        tied = ("setpriv", "--pdeathsig", "TERM")
+        child = subprocess.Popen([*self.enter, *tied, *command], env=os.environ | ENVIRONMENT, **options)
         self._stack.enter_context(child)
         self._stack.callback(child.terminate)
         return child
