@@ -1,6 +1,7 @@
 """Distributed Hierarchical Distribution Control for robot swarms.
 
-The names in `__all__` are the Python API, which docs/api.md describes. Every module below this one is internal.
+The names in `__all__` are the Python API, which docs/api.md describes. Of the modules below this one, only
+the generated messages and `nodes.client.Fleet` are public.
 """
 
 from importlib import import_module

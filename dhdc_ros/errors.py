@@ -1,6 +1,7 @@
 """The errors a user can meet. Each is one complete message, and maps to an exit status."""
 
 from collections.abc import Sequence
+from importlib.util import find_spec
 
 
 class DhdcError(Exception):
@@ -30,3 +31,9 @@ class FaultError(DhdcError):
     """A run was stopped by a fault."""
 
     exit_status = 4
+
+
+def require_package(name: str, purpose: str) -> None:
+    """pip installs every package, but rosdep leaves out those that the system's package manager lacks."""
+    if find_spec(name) is None:
+        raise InputError(f"{purpose} needs the Python package {name}: pip install {name}")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dhdc_ros.errors import InputError
+from dhdc_ros.errors import InputError, require_package
 from dhdc_ros.formats.atomic import PathLike
 from dhdc_ros.formats.scenario_file import CONFIDENCE
 from dhdc_ros.model.arrays import Floats
@@ -96,6 +96,7 @@ def _response(controls: Floats, times: Floats) -> Floats:
 
 def _read(bag: Path) -> dict[tuple[str, str], Floats]:
     """By robot and the topic's last part: rows of a rising stamp and then world vectors."""
+    require_package("rosbags", "reading a recording")
     from rosbags.highlevel import AnyReader
     from rosbags.typesys import Stores, get_typestore
 

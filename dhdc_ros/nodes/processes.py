@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from dhdc_ros.errors import InputError
+from dhdc_ros.errors import InputError, require_package
 from dhdc_ros.formats.examples import find_scenario
 from dhdc_ros.formats.names import safe_names
 from dhdc_ros.model.scenario import Scenario
@@ -98,6 +98,7 @@ def _observers(simulation: Simulation, fleet: dict[str, Any], own: str) -> list[
     visualizer = Process("visualizer", "visualizer", {}, own)
     if not simulation.record:
         return [visualizer] if simulation.markers else []
+    require_package("rosbags", "recording")
     from dhdc_ros.nodes.bag import check_bag_folder
 
     check_bag_folder(simulation.record)

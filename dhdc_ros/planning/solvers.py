@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from dhdc_ros.errors import InputError
+from dhdc_ros.errors import InputError, require_package
 from dhdc_ros.estimation.contents import Contents, Moments
 from dhdc_ros.estimation.fit import fit_marginals
 from dhdc_ros.estimation.separation import Separation, Siblings
@@ -36,6 +36,7 @@ def find_solver(name: str) -> Solver:
     if name == "fast":
         return Solver(Separation, fit_marginals, MeanConsensus, steer_batch)
     if name == "paper":  # imported late, because cvxpy is slow to load
+        require_package("cvxpy", "--solver paper")
         from dhdc_ros.estimation import paper_fit, paper_separation
         from dhdc_ros.steering import paper_means
 

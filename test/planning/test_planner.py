@@ -1,4 +1,5 @@
 import itertools
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -128,3 +129,9 @@ def test_a_job_too_large_for_memory_is_refused_before_it_starts():
     fleet = make_scenario([[0, 0]], [[1, 0]], steps=50_000, start_covariances=kinds, goal_covariances=kinds)
     with pytest.raises(InputError, match=r"needs about .* GiB of memory"):
         plan(fleet)
+
+
+def test_the_paper_solver_says_so_if_cvxpy_is_missing(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxpy", None)
+    with pytest.raises(InputError, match="pip install cvxpy"):
+        plan(load_scenario("swap_20"), solver="paper")
