@@ -11,12 +11,12 @@ from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
-from dhdc_ros.planning.planner import plan as make_plan
 
 from dhdc_ros.flight.rehearsal import Rehearsal
 from dhdc_ros.flight.signals import Phase
 from dhdc_ros.formats.scenario_file import load_scenario
 from dhdc_ros.model.plan import Plan
+from dhdc_ros.planning.planner import plan as make_plan
 
 LOSS, HOSTS, REST = 0.1, 4, 3.0  # REST: seconds for which a fleet that has stopped is watched
 

@@ -64,7 +64,8 @@ def fit_marginals(contents: Contents, moments: Moments, balls: Floats, alpha: fl
             ellipse = Ellipse(contents, clique, end, balls[clique, end], alpha)
             constraints = [*ellipse.containment, ellipse.within_ball(1.0), ellipse.q == 0]
             if convex.solve(cp.Problem(cp.Minimize(ellipse.cost), constraints), cp.CLARABEL):
-                squares, axes = np.linalg.eigh(ellipse.axes @ np.linalg.inv(ellipse.Q.value) @ ellipse.axes.T)
+                shape: Floats = ellipse.axes @ np.linalg.inv(convex.value(ellipse.Q)) @ ellipse.axes.T
+                squares, axes = np.linalg.eigh(shape)
                 shapes[clique, end] = axes * squares.clip(max=1.0) @ axes.T
     return shapes * balls[..., -1, None, None] ** 2 / alpha
 

@@ -93,7 +93,9 @@ class _Clique:
         self._neighbours: list[int] = []  # cliques and agents
         self._rounds, self._penalty, self._cap = 0, 0.0, 1.0
         width = contents.dimension * (contents.dimension + 1) + 1
-        self.copies, self._duals, self._agreed = np.zeros((3, 1, width))
+        self.copies: Floats = np.zeros((1, width))
+        self._agreed: Floats = np.zeros((1, width))
+        self._duals: Floats = np.zeros((1, width))
 
     def update(self, values: Floats, axes: Floats, balls: Floats, penalty: float) -> tuple[float, float, float]:
         """The dual update of the last round and the local update of this one. Returns the report on `values`."""
@@ -143,7 +145,7 @@ class _Clique:
         ellipse = self.ellipse
         alone = cp.Problem(cp.Minimize(ellipse.cost), [*ellipse.containment, ellipse.within_ball(SNUG**2)])
         if convex.solve(alone, cp.CLARABEL):
-            return np.r_[np.ravel(ellipse.Q.value), np.ravel(ellipse.q.value), 1.0][None]
+            return np.r_[convex.value(ellipse.Q).ravel(), convex.value(ellipse.q).ravel(), 1.0][None]
         return np.r_[np.ravel(ellipse.axes.T @ ellipse.axes), np.zeros(len(ellipse.axes)), 1.0][None]
 
     def _build(self) -> cp.Problem:

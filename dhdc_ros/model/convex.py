@@ -5,6 +5,9 @@ import warnings
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
+
+from dhdc_ros.model.arrays import Floats
 
 # Neither cvxpy's compiler nor the warning filters may be used by two threads at once.
 _TURN = threading.Lock()
@@ -19,3 +22,8 @@ def solve(problem: cp.Problem, solver: str, **options: Any) -> bool:
         except cp.SolverError:
             return False
     return problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT)
+
+
+def value(solved: cp.Expression) -> Floats:
+    """What `solve` left in a variable."""
+    return np.asarray(solved.value, float)

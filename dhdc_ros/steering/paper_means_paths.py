@@ -91,7 +91,7 @@ class Paths:
         needed = radii[member] + radii + self.scene.agent_clearance
         fractions = self._instants(offsets, needed, _length)
         near = (_length(_at(offsets, fractions)) < (1 + _NEAR) * _between(needed, fractions)).any((1, 2))
-        near[member] = False
+        near &= np.arange(len(curves)) != member
         return {int(j): self._linearise(offsets[j], needed[j], _length, fractions[j]) for j in np.flatnonzero(near)}
 
     def near_pieces(self, member: int, curve: Floats) -> Ints:
@@ -121,12 +121,14 @@ class Paths:
         """The paper's p_ik, which keeps a member inside its parent's tube, and the limits."""
         group, spans, segments = self.group, self._spans, len(self._spans)
         free = self._curves(self._starts[member], self._free[member])
-        parts = [(np.empty((0, self.scene.dimension)), np.empty((0, segments)), np.empty(0), np.empty(0))]
+        parts: list[tuple[Floats, Floats, Floats, Floats]] = [
+            (np.empty((0, self.scene.dimension)), np.empty((0, segments)), np.empty(0), np.empty(0))
+        ]
         if math.isfinite(group.tube[0]):
             fractions = np.tile(np.arange(_LIMIT_SAMPLES) / _LIMIT_SAMPLES, (segments, 1))
             k, s = np.arange(segments).repeat(_LIMIT_SAMPLES)[1:], fractions.ravel()[1:]
             room = _between(group.tube - group.radii[member], fractions).ravel()[1:]
-            parts.append((np.vstack(_at(free, fractions))[1:], self._response(k, s), room, self._leverage(k, s)))
+            parts.append((np.concatenate(_at(free, fractions))[1:], self._response(k, s), room, self._leverage(k, s)))
         if group.speeds.shape[1]:
             world, whole = free + self._frame, np.ones(segments)
             parts.append((world[1:, 1] / spans[1:, None], self._psi_v[1:-1], group.speeds[member, 1:-1], whole[1:]))

@@ -1,10 +1,10 @@
 """Seeded random scenarios: 2D or 3D, clustered or not, with any mix of obstacles, bounds, limits and moving starts."""
 
 import numpy as np
+from support.fleets import make_scenario
 
 from dhdc_ros.model.gaussians import spread_covariance
 from dhdc_ros.model.obstacles import Ball, Box
-from support.fleets import make_scenario
 
 
 def random_fleet(seed, spacing=2.5):

@@ -78,7 +78,9 @@ class Table:
     def _exchange(
         self, leader: int, turn: int, own: Proposal, admits: Callable[[Proposal], bool] | None
     ) -> Waiting[Proposal]:
-        message = self._sent[turn][leader] = Variables(*self._heading, leader, turn, *map(finite, own))
+        message = self._sent[turn][leader] = Variables(
+            *self._heading, leader, turn, finite(own.copies), finite(own.reports)
+        )
         self._turn, self._since = max(self._turn, turn), time.monotonic()
         self._asked = self._since
         self._counts["advances"] += 1
