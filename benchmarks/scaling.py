@@ -20,8 +20,10 @@ def measure(bench: Bench) -> Facts:
             break
         verified = bench.dhdc("verify", bench.folder / "plan.h5")
         sizes[-1]["verify"] = {key: value for key, value in verified.items() if key != "output"}
-    depth = 2 if bench.quick else 4
-    cores = [_plan(bench, depth, cores=count) for count in (1, 2) if count <= len(os.sched_getaffinity(0))]
+    cores = [
+        [_plan(bench, depth, cores=count) for count in (1, 2) if count <= len(os.sched_getaffinity(0))]
+        for depth in ([2] if bench.quick else [4, 5])
+    ]
     return {"sizes": sizes, "cores": cores, "paper": _plan(bench, 1, "paper")}
 
 
@@ -86,17 +88,18 @@ def _solving(run: Facts) -> float:
 
 
 def _ratios(data: Facts, done: list[Facts]) -> list[str]:
-    paper, cores, lines = data["paper"], data["cores"], []
-    if len(cores) == 2 and not any("failure" in run for run in cores):
+    paper, lines = data["paper"], []
+    for cores in data["cores"]:
+        if len(cores) < 2 or any("failure" in run for run in cores):
+            lines.append("One core against two was not measured: a run failed, or there is only one core.")
+            continue
         one, two = cores
         lines.append(
             f"Pinned to one core, {one['agents']:,} agents take {number(one['seconds'] / two['seconds'])} times as "
             f"long as on two for the whole command, and {number(_solving(one) / _solving(two))} times for the "
             "solver's stages (feedback, estimating and steering)."
         )
-    else:
-        lines.append("One core against two was not measured: a run failed, or there is only one core.")
-    fast = next((run for run in done if run["agents"] == cores[0]["agents"]), None)
+    fast = next((run for run in done if run["agents"] == data["cores"][0][0]["agents"]), None)
     if "failure" in paper or fast is None:
         return [*lines, f"The solvers were not compared: {paper.get('failure', 'the fast one has no result')}."]
     scale = fast["agents"] / paper["agents"]

@@ -64,8 +64,12 @@ def _contain(scatter: Floats, caps: Floats, sizes: Ints, offsets: Floats, radii:
         squares = squares.clip(floors[:, None], caps[:, None])
         turned = np.einsum("mda,md->ma", axes[owners], offsets)
         form, moment = _farthest(squares[owners], turned, radii)
-        if form.max() <= 1 and not weights.any():
-            break
+        if ascent == 0 and not (cut := np.maximum.reduceat(form, firsts) > 1).all():
+            # Only the cliques that cut a member need multipliers.
+            shapes, rows = _from_axes(squares, axes), cut[owners]
+            if cut.any():
+                shapes[cut] = _contain(scatter[cut], caps[cut], sizes[cut], offsets[rows], radii[rows])
+            return shapes
         paces *= np.where((form - 1) * excess < 0, 0.6, np.where((weights > 0) & (ascent < 40), 1.3, 1.0))
         excess = form - 1
         weights = np.maximum(weights + paces * excess.clip(-0.5, 0.5), 0)
@@ -73,12 +77,15 @@ def _contain(scatter: Floats, caps: Floats, sizes: Ints, offsets: Floats, radii:
         touching += 2 / (ascent + 2) * (axes[owners] @ moment @ axes[owners].swapaxes(1, 2) - touching)
     # Ascent ends a hair outside. The ball contains everything, so go the least way towards it.
     low, high = np.zeros(len(sizes)), np.where(np.maximum.reduceat(form, firsts) > 1, 1.0, 0.0)
-    for _ in range(24 if high.any() else 0):
+    for _ in range(16 if high.any() else 0):
         middle = (low + high) / 2
         trial = squares + middle[:, None] * (caps[:, None] - squares)
         outside = np.maximum.reduceat(_farthest(trial[owners], turned, radii)[0], firsts) > 1
         low, high = np.where(outside, middle, low), np.where(outside, high, middle)
-    squares = squares + high[:, None] * (caps[:, None] - squares)
+    return _from_axes(squares + high[:, None] * (caps[:, None] - squares), axes)
+
+
+def _from_axes(squares: Floats, axes: Floats) -> Floats:
     return (axes * squares[:, None, :]) @ axes.swapaxes(1, 2)
 
 

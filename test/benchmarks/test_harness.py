@@ -32,7 +32,7 @@ def test_the_scaling_ratios_come_from_the_data():
         sizes = {"cliques": 2, "peak_bytes": 1, "bytes": 1, "verify": {"failure": OVER_THE_CAP}}
         return sizes | {"agents": agents, "seconds": seconds, "stage_seconds": {"steering": seconds - 1}}
 
-    data = {"sizes": [run(32, 2.0), run(512, 5.0)], "cores": [run(512, 9.0), run(512, 5.0)], "paper": run(32, 25.0)}
+    data = {"sizes": [run(32, 2.0), run(512, 5.0)], "cores": [[run(512, 9.0), run(512, 5.0)]], "paper": run(32, 25.0)}
     text = "\n".join(scaling.describe(data))
     assert "| 512 | 2 | 5 | 2.5 |" in text
     assert "take 1.8 times" in text and "and 2 times" in text
@@ -41,12 +41,12 @@ def test_the_scaling_ratios_come_from_the_data():
 
 def test_sections_run_one_at_a_time_merge_and_a_broken_one_loses_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "compile_kernels", lambda: None)
-    for name in ("stops", "simulators"):
+    for name in ("stops", "simulation"):
         runner.main([name, "--cap", "0.001", "--output", str(tmp_path)])
     monkeypatch.setattr(runner.section("stops"), "measure", lambda bench: 1 / 0)
     with pytest.raises(SystemExit, match="stops"):
         runner.main(["stops", "--output", str(tmp_path)])
-    assert list(json.loads((tmp_path / "results.json").read_text())) == ["stops", "simulators"]
+    assert list(json.loads((tmp_path / "results.json").read_text())) == ["stops", "simulation"]
     page = (tmp_path / "benchmarks.md").read_text()
     assert page.count(f"Not measured: {OVER_THE_CAP}") == 2
     assert page.count("Not measured yet") == len(runner.SECTIONS) - 2
