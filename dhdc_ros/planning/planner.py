@@ -10,9 +10,7 @@ from dhdc_ros.model.gaussians import radius
 from dhdc_ros.model.hierarchy import Hierarchy
 from dhdc_ros.model.plan import Plan
 from dhdc_ros.model.scenario import Scenario
-from dhdc_ros.planning.assignment import assign_goals
 from dhdc_ros.planning.attempts import Attempts, Choices
-from dhdc_ros.planning.clustering import find_hierarchy
 from dhdc_ros.planning.crew import Crew, LocalCrew, Progress
 from dhdc_ros.planning.horizon import FEWEST_STEPS, MOST_STEPS, bare_steps
 from dhdc_ros.planning.memory import check_memory
@@ -54,6 +52,8 @@ def plan_with(crew: Crew, scenario: Scenario, solver: str, flat: bool, workers: 
     with attempts.stage("checking"):
         check_endpoints(scenario)
     if scenario.assign_goals:
+        from dhdc_ros.planning.assignment import assign_goals  # slow to load, like the clustering below
+
         with attempts.stage("assigning"):
             positions = np.s_[:, : scenario.dimension]
             attempts.goal_index = assign_goals(scenario.starts[positions], scenario.goals[positions])
@@ -85,6 +85,8 @@ def _first_horizon(scenario: Scenario) -> int:
 
 
 def _cluster(scenario: Scenario) -> Hierarchy:
+    from dhdc_ros.planning.clustering import find_hierarchy
+
     dimension = scenario.dimension
     ends = np.stack([scenario.start_covariances, scenario.goal_covariances])
     radii = radius(ends[..., :dimension, :dimension], scenario.alpha).max(0)[scenario.kind]

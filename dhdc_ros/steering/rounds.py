@@ -62,11 +62,13 @@ def propose(
         limit = SPEED <= other <= ACCELERATION
         leverage = 1.0 if limit else (s * s if k == 0 else 1.0) * ((1 - s) ** 2 if k == last else 1.0)
         violation += _GUARD * size * leverage
-        if violation > reports[i, VIOLATION] * size:
-            reports[i, VIOLATION], reports[i, CAUSE] = violation / size, other
+        # A small robot may be far inside a large ball, and must leave it at the ball's scale.
+        scale = size + (scene.field.pieces[other - OBSTACLE, 6] if other >= OBSTACLE else 0.0)
+        if violation > reports[i, VIOLATION] * scale:
+            reports[i, VIOLATION], reports[i, CAUSE] = violation / scale, other
         # Aim a little wide, so that the iterates become feasible before they converge. The fixed ends cannot.
         margin = tuning.margin if other >= SIBLING else _LIMIT_MARGIN if limit else min(tuning.margin, MARGIN)
-        violation = min(violation + margin * size * leverage, (1.0 if limit else _LONGEST_PUSH) * size)
+        violation = min(violation + margin * size * leverage, (1.0 if limit else _LONGEST_PUSH) * scale)
         force = forces[entry]
         if force == 0 and violation <= 0:
             continue
@@ -76,8 +78,8 @@ def propose(
         if give <= 0 or leverage < 1e-6:
             forces[entry] = 0.0
             continue
-        penalty = tuning.stiffening / give + _GRIP * force / size
-        forces[entry] = min(max(force + penalty * violation, 0.0), _STRONGEST * size * tuning.stiffening / give)
+        penalty = tuning.stiffening / give + _GRIP * force / scale
+        forces[entry] = min(max(force + penalty * violation, 0.0), _STRONGEST * scale * tuning.stiffening / give)
         eased = (way[0] * ease[0], way[1] * ease[1], way[2] * ease[2])  # the projection is in R's metric
         shift = (2 * forces[entry] - force) / (penalty * max(dot(way, eased), 1e-300))
         if SIBLING <= other < OBSTACLE:

@@ -10,7 +10,7 @@ from support.shapes import LIMITS, cliques_of, grid, ring
 from dhdc_ros.errors import InputError
 from dhdc_ros.formats.nested import write_nested
 from dhdc_ros.formats.scenario_file import load_scenario
-from dhdc_ros.model.obstacles import Box
+from dhdc_ros.model.obstacles import Ball, Box
 from dhdc_ros.planning.planner import plan
 from dhdc_ros.safety.certificate import certify
 
@@ -135,3 +135,12 @@ def test_the_paper_solver_says_so_if_cvxpy_is_missing(monkeypatch):
     monkeypatch.setitem(sys.modules, "cvxpy", None)
     with pytest.raises(InputError, match="pip install cvxpy"):
         plan(load_scenario("swap_20"), solver="paper")
+
+
+@pytest.mark.parametrize("radius", [3.0, 60.0])
+def test_small_robots_slide_around_a_large_ball_with_little_waste(radius):
+    ends = (grid(2, 2, 0.6) + np.array([side * radius, 0]) for side in (-2, 2))
+    found = plan(make_scenario(*ends, obstacles=(Ball((0.0, 0.1), radius),)), flat=True)
+    straight, detour = 12 * (4 * radius) ** 2, 192 * (radius + 0.5) ** 2
+    assert found.record.notes == []
+    assert (found.controls**2).mean(1).sum(1).max() * 5**4 < 1.1 * (straight + detour)
