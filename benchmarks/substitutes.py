@@ -13,6 +13,7 @@ from dhdc_ros.planning.attempts import Attempts, Choices
 from dhdc_ros.planning.crew import LocalCrew
 from dhdc_ros.planning.planner import plan_with
 from dhdc_ros.planning.pool import Pool
+from dhdc_ros.progress import no_progress
 from dhdc_ros.steering import paper_means
 from dhdc_ros.steering.group import Batch, Scene, Steered
 from dhdc_ros.steering.paper_means_paths import Rules
@@ -24,7 +25,6 @@ PAPERS_RULES = Rules(
 
 class _Substitute(Pool):
     def __init__(self, steer: Callable[[Scene, Batch], Steered]) -> None:
-        super().__init__(1)
         self._steer = steer
 
     def solve(self, solver: Callable[[Any, Any], Any], shared: Any, own: Any) -> Any:
@@ -33,22 +33,18 @@ class _Substitute(Pool):
 
 def plan_flat_with(steer: Callable[[Scene, Batch], Steered], scenario: Scenario) -> Plan:
     """A certified plan of the fleet as one group."""
-    return plan_with(LocalCrew(_Substitute(steer), _silently), scenario, "fast", True, 1, _silently)
+    return plan_with(LocalCrew(_Substitute(steer), no_progress), scenario, "fast", True, no_progress)
 
 
 def attempt_as_in_the_paper(scenario: Scenario) -> Plan:
     """One attempt with a feedforward at every step and no repair. The plan is not certified."""
     scenario = replace(scenario, settings=Settings(segments=scenario.steps))
     assert scenario.hierarchy is not None and scenario.steps is not None
-    crew = LocalCrew(_Substitute(partial(_steer_regardless, PAPERS_RULES)), _silently)
+    crew = LocalCrew(_Substitute(partial(_steer_regardless, PAPERS_RULES)), no_progress)
     choices = Choices(hierarchy=scenario.hierarchy, widening=np.ones(scenario.hierarchy.cliques), steps=scenario.steps)
-    return Attempts(scenario, crew, "fast", 1, _silently).make(choices).plan
+    return Attempts(scenario, crew, "fast", no_progress).make(choices).plan
 
 
 def _steer_regardless(rules: Rules, scene: Scene, batch: Batch) -> Steered:
     """Reports no fault, so that the levels below are steered whatever happened above."""
     return paper_means.steer_batch(scene, batch, rules)._replace(faults=np.zeros(len(batch.guess)))
-
-
-def _silently(stage: str, done: int, total: int) -> None:
-    pass

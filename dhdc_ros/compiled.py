@@ -5,17 +5,20 @@ import logging
 import os
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything but the flags that assume no infinity or NaN: the checks rely on both.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+_OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PACKAGE = Path(__file__).parent
 
 
@@ -24,19 +27,40 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
+def lean(function: Function) -> Function:
+    """Compile a kernel of hot loops. It may not allocate or return arrays, so it counts no references."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 def inner(function: Function) -> Function:
-    """Compile a helper of hot loops. It may not allocate or return arrays, so it counts no references."""
-    return _compile(function, _nrt=False, forceinline=True, no_cfunc_wrapper=True)
+    """Compile a helper of kernels, as `lean` does. It cannot be called from Python, which spares much compiling."""
+    compiled = numba.njit(**_OPTIONS, _nrt=False, forceinline=True, no_cpython_wrapper=True)(function)
+    compiled._compile_for_args = partial(_refuse_call, function.__name__)
+    return cast(Function, compiled)
+
+
+def _refuse_call(name: str, *_: object) -> NoReturn:
+    raise TypeError(f"{name} is for kernels only")
 
 
 def _compile(function: Function, **options: bool) -> Function:
+    compiled = numba.njit(**_OPTIONS, **options)(function)
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        compiled = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy", **options)(function)
+        compiled._cache = _QuickCache(function)
     finally:
         numba.config.CACHE_DIR = usual
     return cast(Function, compiled)
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Numba's own first loads the whole compiler, and SciPy. Machine code needs only the runtime."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 @cache

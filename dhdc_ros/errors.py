@@ -1,6 +1,6 @@
 """The errors a user can meet. Each is one complete message, and maps to an exit status."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib.util import find_spec
 
 
@@ -31,6 +31,12 @@ class FaultError(DhdcError):
     """A run was stopped by a fault."""
 
     exit_status = 4
+
+
+def listed(first_few: Iterable[str], count: int) -> str:
+    """For a message: the first few of `count` names."""
+    names = list(first_few)
+    return ", ".join(names) + (f" and {count - len(names):,} more" if count > len(names) else "")
 
 
 def require_package(name: str, purpose: str) -> None:

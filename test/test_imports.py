@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "dhdc_ros"
-BASE = {"errors", "compiled", "model"}
+GROUND = {"errors", "progress", "threads", "compiled"}
+BASE = GROUND | {"model"}
 SOLVERS = {"estimation", "steering", "routing"}
 MAY_IMPORT = {
-    "errors": set(),
-    "compiled": set(),
+    **{part: set() for part in GROUND},
     "model": BASE,
     **dict.fromkeys([*SOLVERS, "safety", "flight"], BASE),
     "planning": BASE | SOLVERS | {"safety"},

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from dhdc_ros.errors import InputError
-from dhdc_ros.formats.limits import MAGNITUDE
+from dhdc_ros.model.limits import MAGNITUDE
 
 _ERASE_LINE = "\r\x1b[K"
 

@@ -65,10 +65,8 @@ def prism_edges(prism: Prism) -> Floats:
 
 def map_frame(grid: OccupancyMap) -> Floats:
     """(3, 2): the world position of the map's corner, and the vectors along its width and its height."""
-    x, y, yaw = grid.origin
-    height, width = np.multiply(grid.blocked.shape, grid.resolution)
-    cosine, sine = math.cos(yaw), math.sin(yaw)
-    return np.array([[x, y], [width * cosine, width * sine], [-height * sine, height * cosine]])
+    corners = grid.corners
+    return np.vstack([corners[0], corners[1:3] - corners[0]])
 
 
 def coarsened(grid: OccupancyMap) -> OccupancyMap:
@@ -92,7 +90,7 @@ def _view(scenario: Scenario, low: Floats, high: Floats) -> tuple[Floats, Floats
     fleet = np.array([low, high])
     for thing in (*scenario.obstacles, *filter(None, [scenario.bounds])):
         if isinstance(thing, OccupancyMap):
-            corners = np.array([[1, 0, 0], [1, 1, 0], [1, 0, 1], [1, 1, 1]]) @ map_frame(thing)
+            corners = thing.corners
         elif isinstance(thing, Ball):
             corners = np.add.outer([-thing.radius, thing.radius], thing.center)
         else:

@@ -79,11 +79,7 @@ class Scene:
     @cached_property
     def population(self) -> Ints:
         """(cliques,): how many agents the plan has below each, whether they are held or not."""
-        hierarchy = self.plan.hierarchy
-        counts = np.bincount(hierarchy.parent % (hierarchy.cliques + 1), minlength=hierarchy.cliques + 1)
-        for level in reversed(hierarchy.levels):
-            np.add.at(counts, hierarchy.clique_parent[level], counts[level])
-        return counts[self.members[: self.cliques]]
+        return self.plan.hierarchy.population[self.members[: self.cliques]]
 
     @cached_property
     def held_population(self) -> Ints:

@@ -7,12 +7,12 @@ that it binds, projects it onto its own linearisation, and has one dual variable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from dhdc_ros.estimation.contents import SNUG, Contents, enclosing_radii
 from dhdc_ros.model.arrays import Floats, Ints
 from dhdc_ros.model.consensus import Proposal, are_indices
 from dhdc_ros.model.distance import Field, distances
+from dhdc_ros.model.overlaps import overlapping_pairs
 
 _GAP = 0.01  # left free beyond the clearance, as a share of the radii: DHDS cannot move the two ends
 _MARGIN = 0.005  # aimed for beyond that, so that the iterates become feasible before they converge
@@ -46,15 +46,9 @@ def crowded(siblings: Siblings) -> bool:
 
 def near_pairs(siblings: Siblings, balls: Floats, scale: float) -> Ints:
     """(pairs, 2): siblings, the first a clique, whose balls (n, D+1) lack their clearance when grown by `scale`."""
-    centres, radii = balls[:, :-1], scale * balls[:, -1] + siblings.clearance / 2
-    tree = cKDTree(centres)
-    asking = np.flatnonzero((np.arange(len(balls)) < siblings.cliques) | (radii >= radii[: siblings.cliques].min()))
-    found = tree.query_ball_point(centres[asking], 2 * radii[asking])  # the larger of a pair finds the other
-    first, second = np.repeat(asking, [len(near) for near in found]), np.concatenate(found).astype(np.int64)
-    first, second = np.minimum(first, second), np.maximum(first, second)
-    near = np.linalg.norm(centres[first] - centres[second], axis=1) < radii[first] + radii[second]
-    near &= (first != second) & (first < siblings.cliques) & (siblings.groups[first] == siblings.groups[second])
-    return np.stack(np.divmod(np.unique(first[near] * len(balls) + second[near]), len(balls)), axis=1)
+    radii, are_cliques = scale * balls[:, -1] + siblings.clearance / 2, np.arange(len(balls)) < siblings.cliques
+    pairs = np.sort(overlapping_pairs(balls[:, :-1], radii, siblings.groups, are_cliques), axis=1)
+    return pairs[np.lexsort(pairs.T[::-1])]
 
 
 class Separation:

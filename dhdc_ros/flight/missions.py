@@ -8,11 +8,10 @@ import numpy as np
 
 from dhdc_ros.errors import InputError
 from dhdc_ros.flight.holding import holding_feedback
+from dhdc_ros.model import limits
 from dhdc_ros.model.arrays import Floats
 from dhdc_ros.model.plan import Plan
 from dhdc_ros.model.scenario import Scenario
-
-_LONGEST = 100_000  # steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +30,8 @@ class Request:
             raise InputError(f"mission: {len(self.goals)} goals for {wanted} robots")
         if not np.isfinite(self.goals).all():
             raise InputError("mission: a goal is not a finite number")
-        if not (self.duration == 0 or 2 * fleet.step <= self.duration <= _LONGEST * fleet.step):
-            span = f"from {2 * fleet.step:g} to {_LONGEST * fleet.step:g} s"
+        if not (self.duration == 0 or 2 * fleet.step <= self.duration <= limits.STEPS * fleet.step):
+            span = f"from {2 * fleet.step:g} to {limits.STEPS * fleet.step:g} s"
             raise InputError(f"mission: the duration must be 0 or {span}, not {self.duration:g}")
         if self.assign_goals and wanted != fleet.agents:
             raise InputError("mission: assign_goals needs a goal for every robot")

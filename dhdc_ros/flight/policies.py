@@ -4,16 +4,13 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dhdc_ros.flight.warp import INSTANT
 from dhdc_ros.model.arrays import Floats, Ints
 from dhdc_ros.model.dynamics import propagate_means
-
-if TYPE_CHECKING:  # it brings SciPy, and agents start sooner without
-    from dhdc_ros.model.plan import Plan
+from dhdc_ros.model.plan import Plan
 
 
 def robot_ids(names: Iterable[str]) -> Ints:
@@ -44,7 +41,7 @@ class PolicySet:
     start_covariances: Floats  # (K, 2D, 2D)
 
     @classmethod
-    def from_plan(cls, plan: "Plan", agents: Ints, robots: Ints) -> "PolicySet":
+    def from_plan(cls, plan: Plan, agents: Ints, robots: Ints) -> "PolicySet":
         """The policies of the agents with these indices; `robots` (M,) holds the ids of the whole fleet."""
         scenario = plan.scenario
         kinds, kind = np.unique(scenario.kind[agents], return_inverse=True)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dhdc_ros.errors import listed
 from dhdc_ros.flight.policies import robot_ids, rows_of
 from dhdc_ros.flight.signals import NO_POLICY, NO_STATE, OFF_TUBE, STOPPED, Report
 from dhdc_ros.model.arrays import Flags, Ints
@@ -79,5 +80,4 @@ class Roll:
 
     def naming(self, flagged: Flags) -> str:
         rows = np.flatnonzero(flagged)
-        more = f" and {len(rows) - 3} more" if len(rows) > 3 else ""
-        return ", ".join(self.names[row] for row in rows[:3]) + more
+        return listed((self.names[row] for row in rows[:3]), len(rows))

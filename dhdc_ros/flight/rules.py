@@ -2,16 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dhdc_ros.flight.holding import holding_feedback
 from dhdc_ros.flight.warp import shortest_ramp
 from dhdc_ros.model.arrays import Floats
-
-if TYPE_CHECKING:  # it brings SciPy, and agents start sooner without
-    from dhdc_ros.model.plan import Plan
+from dhdc_ros.model.plan import Plan
 
 FALSE_ALARM = 1e-4  # the most likely that noise alone trips the tube watch, over all robots and steps of a plan
 _LEAST_ACCELERATION = 1.0  # m/s^2, assumed of robots whose scenario gives no limit
@@ -30,8 +27,8 @@ class Rules:
     tube_sigmas: float
 
 
-def rules_for(plan: "Plan") -> Rules:
-    from scipy.special import gammainccinv
+def rules_for(plan: Plan) -> Rules:
+    from scipy.special import gammainccinv  # agents start sooner without it
 
     scenario = plan.scenario
     sigmas = math.sqrt(2 * gammainccinv(scenario.dimension / 2, FALSE_ALARM / (scenario.agents * (plan.steps + 1))))
@@ -47,7 +44,7 @@ def rules_for(plan: "Plan") -> Rules:
     return Rules(scenario.noise, limit, min(max(budget, limit / 2), 0.8 * limit), ramp, sigmas)
 
 
-def _peaks(plan: "Plan") -> tuple[Floats, Floats]:
+def _peaks(plan: Plan) -> tuple[Floats, Floats]:
     """The fleet's greatest mean speed and feedforward in each step."""
     speeds, accelerations = np.zeros(plan.steps + 1), np.zeros(plan.steps)
     for first in range(0, plan.scenario.agents, _CHUNK):
@@ -58,7 +55,7 @@ def _peaks(plan: "Plan") -> tuple[Floats, Floats]:
     return np.maximum(speeds[:-1], speeds[1:]), accelerations
 
 
-def _feedback_sigma(plan: "Plan") -> float:
+def _feedback_sigma(plan: Plan) -> float:
     """A bound on the standard deviation of the feedback, under the plan's gains or the holding ones."""
     covariances = plan.covariances(np.arange(len(plan.gains)))
     holding, settled = holding_feedback(covariances, plan.scenario.noise, plan.scenario.step)

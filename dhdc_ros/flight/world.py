@@ -6,6 +6,7 @@ import numpy as np
 
 from dhdc_ros.flight.collisions import close_pairs
 from dhdc_ros.model.arrays import Floats, Ints
+from dhdc_ros.model.gaussians import square_roots
 from dhdc_ros.model.scenario import Scenario
 
 _COMMAND_TIMEOUT = 0.5  # seconds
@@ -19,14 +20,16 @@ class World:
         self.scenario, self.time = scenario, time
         self._random = np.random.default_rng(seed)
         draws = self._random.standard_normal(scenario.starts.shape)
-        states = scenario.starts + np.einsum("nij,nj->ni", _roots(scenario.start_covariances)[scenario.kind], draws)
+        states = scenario.starts + np.einsum(
+            "nij,nj->ni", square_roots(scenario.start_covariances)[scenario.kind], draws
+        )
         self.positions, self.velocities = (half.copy() for half in np.hsplit(states, 2))
         self.commanded_at = np.full(scenario.agents, -math.inf)
         self.collisions: set[tuple[int, int]] = set()  # pairs ever nearer than the clearance
         self.touched = np.zeros(scenario.agents, bool)  # ever nearer to an obstacle than its clearance
         self.effort = 0.0  # the sum of u^T R u over robots and steps
 
-        self._noise_root = _roots(scenario.noise)
+        self._noise_root = square_roots(scenario.noise)
         self._commands = np.zeros_like(self.positions)
         # Of the changes of command since `time`, each s seconds in: the sums of change x s and change x s^2.
         self._moments = np.zeros((2, *self.positions.shape))
@@ -81,9 +84,3 @@ class World:
             share = np.linspace(0, 1, 33)[:, None, None]
             path = before[near] + share * chord[near] - 4 * share * (1 - share) * bend[near]
             self.touched[near] |= (distances(self._field, path)[0] < clearance).any(axis=0)
-
-
-def _roots(covariances: Floats) -> Floats:
-    """Symmetric square roots. Unlike Cholesky factors, they exist where there is no noise on some axis."""
-    values, vectors = np.linalg.eigh(covariances)
-    return (vectors * np.sqrt(values.clip(0))[..., None, :]) @ vectors.swapaxes(-1, -2)

@@ -32,17 +32,8 @@ def check_writable(path: PathLike, *, folder: bool = False) -> None:
 
 
 @contextlib.contextmanager
-def atomic_path(path: PathLike) -> Iterator[Path]:
-    """A path to write to, with the same suffix. It replaces `path` when the block ends without an error."""
-    with _draft(path) as draft:
-        yield draft
-        with open(draft, "rb+") as file:
-            os.fsync(file.fileno())
-
-
-@contextlib.contextmanager
 def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
-    """Like atomic_path, but an open file. On Linux it has no name until complete, so a kill leaves nothing."""
+    """A file that replaces `path` if the block ends well. On Linux it has no name before, so a kill leaves nothing."""
     with _draft(path) as draft:
         unnamed = _open_unnamed(draft.parent)
         with open(draft if unnamed is None else unnamed, "wb+") as file:

@@ -1,17 +1,13 @@
 """Going through a fleet in pieces of bounded size."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from dhdc_ros.model.arrays import Ints
+from dhdc_ros.progress import Progress
 
-Progress = Callable[[str, int, int], None]
 SAMPLES_AT_ONCE = 2**17
-
-
-def no_progress(stage: str, done: int, total: int) -> None:
-    pass
 
 
 def batches(count: int, samples_each: int, progress: Progress, stage: str) -> Iterator[Ints]:

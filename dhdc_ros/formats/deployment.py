@@ -182,9 +182,7 @@ def _read(path: Path) -> Entry:
 def _check_keys(document: Entry) -> None:
     if not isinstance(document.value, Mapping):
         document.expected("a fleet file: a YAML mapping with the keys scenario and defaults or robots")
-    version = document.get("format").otherwise(FORMAT).integer(1, 10**9)
-    if version > FORMAT:
-        document.get("format").refuse(f"format {version} is newer than this dhdc_ros reads ({FORMAT}); upgrade it")
+    document.check_format(FORMAT)
     if document.get("agents").given:
         document.refuse("this is a scenario, not a fleet file; name it under `scenario` in one")
     if document.get("robot_types").given or document.get("crazyflies").given:

@@ -5,6 +5,7 @@ import logging
 import numpy as np
 from scipy.interpolate import PPoly
 
+from dhdc_ros.errors import listed
 from dhdc_ros.formats.names import file_names
 from dhdc_ros.model.arrays import spatial
 from dhdc_ros.model.dynamics import propagate_means
@@ -16,8 +17,7 @@ def drone_files(plan: Plan) -> list[str]:
     names = plan.scenario.names.tolist()
     stems = file_names(names)
     if changed := [f"{name!r} is {stem}.csv" for name, stem in zip(names, stems, strict=True) if name != stem]:
-        more = f", and {len(changed) - 20:,} more" if len(changed) > 20 else ""
-        logging.getLogger("dhdc_ros").warning(f"some names cannot be file names: {', '.join(changed[:20])}{more}")
+        logging.getLogger("dhdc_ros").warning(f"some names cannot be file names: {listed(changed[:20], len(changed))}")
     return [f"{stem}.csv" for stem in stems]
 
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from dhdc_ros.errors import InputError
-from dhdc_ros.formats import limits
 from dhdc_ros.formats.names import name_fault
 from dhdc_ros.formats.text import NUMBER, shown, suggestion, tidy_number
+from dhdc_ros.model import limits
 from dhdc_ros.model.arrays import Floats
 
 _TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
@@ -76,6 +76,11 @@ class Entry(NamedTuple):
         held = self.mapping().value if not isinstance(self.value, dict) else self.value
         line = held.lines.get(key, self.line) if isinstance(held, LinedMapping) else self.line
         return Entry(held.get(key) if held else None, self.source, f"{self.key}.{key}" if self.key else key, line)
+
+    def check_format(self, newest: int) -> None:
+        """Of a whole document. Call it first, since a newer format may have keys unknown here."""
+        if (version := self.get("format").otherwise(newest).integer(1, 10**9)) > newest:
+            self.get("format").refuse(f"format {version} is newer than this dhdc_ros reads ({newest}); upgrade it")
 
     def otherwise(self, default: Any) -> "Entry":
         return self if self.given else self._replace(value=default)

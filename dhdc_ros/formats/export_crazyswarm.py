@@ -10,12 +10,12 @@ from scipy.spatial import KDTree
 
 from dhdc_ros.errors import PlanningError
 from dhdc_ros.formats.atomic import PathLike, atomic_folder
-from dhdc_ros.formats.batches import Progress
 from dhdc_ros.formats.drones import drone_files, mean_path
 from dhdc_ros.formats.polynomials import DEGREE, fit_pieces
 from dhdc_ros.model.arrays import Floats
 from dhdc_ros.model.distance import build_field, distances
 from dhdc_ros.model.plan import Plan
+from dhdc_ros.progress import Progress
 
 MOST_PIECES = 31  # what a Crazyflie's trajectory memory holds
 MOST_DEVIATION = 0.01  # metres

@@ -8,10 +8,11 @@ import numpy as np
 
 from dhdc_ros.errors import InputError
 from dhdc_ros.formats.atomic import PathLike, atomic_file
-from dhdc_ros.formats.batches import Progress, batches
+from dhdc_ros.formats.batches import batches
 from dhdc_ros.formats.names import code_points
 from dhdc_ros.model.dynamics import propagate_means
 from dhdc_ros.model.plan import Plan
+from dhdc_ros.progress import Progress
 
 _X_THEN_Y = re.compile(rb"(\b|_|start|goal)x(\b|_).*(\b|_|start|goal)y(\b|_)", re.I)
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"

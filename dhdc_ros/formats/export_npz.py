@@ -7,8 +7,9 @@ from typing import IO
 import numpy as np
 
 from dhdc_ros.formats.atomic import PathLike, atomic_file
-from dhdc_ros.formats.batches import Progress, batches
+from dhdc_ros.formats.batches import batches
 from dhdc_ros.model.plan import Plan
+from dhdc_ros.progress import Progress
 
 
 def write_npz(plan: Plan, path: PathLike, progress: Progress) -> None:

@@ -6,9 +6,9 @@ import zipfile
 import numpy as np
 
 from dhdc_ros.formats.atomic import PathLike, atomic_file
-from dhdc_ros.formats.batches import Progress
 from dhdc_ros.formats.drones import drone_files, mean_path
 from dhdc_ros.model.plan import Plan
+from dhdc_ros.progress import Progress
 
 HEADER = "Time [msec],x [m],y [m],z [m],Red,Green,Blue\n"
 _LONGEST_GAP = 100  # milliseconds between rows, which Skybrush joins by straight lines

@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING
 
 from dhdc_ros.errors import InputError
-from dhdc_ros.formats import limits
 from dhdc_ros.formats.atomic import PathLike, check_writable
+from dhdc_ros.model import limits
+from dhdc_ros.progress import Progress, no_progress
 
 if TYPE_CHECKING:
-    from dhdc_ros.formats.batches import Progress
     from dhdc_ros.model.plan import Plan
 
 FORMATS = ("npz", "csv", "crazyswarm", "skybrush")
@@ -15,7 +15,7 @@ _FOR_DRONES = ("crazyswarm", "skybrush")
 
 
 def export(
-    plan: "Plan", path: PathLike, *, format: str, height: float | None = None, progress: "Progress | None" = None
+    plan: "Plan", path: PathLike, *, format: str, height: float | None = None, progress: Progress | None = None
 ) -> None:
     """Write a plan as "npz", "csv", "crazyswarm" (a folder) or "skybrush" (a zip file).
 
@@ -23,13 +23,13 @@ def export(
     passes the certificate.
     """
     # Imported here because `dhdc --help` reads FORMATS.
-    from dhdc_ros.formats import batches, export_crazyswarm, export_csv, export_npz, export_skybrush
+    from dhdc_ros.formats import export_crazyswarm, export_csv, export_npz, export_skybrush
     from dhdc_ros.safety.certificate import require_certified
 
     _check_options(plan, format, height)
     check_writable(path, folder=format == "crazyswarm")
     require_certified(plan)
-    progress = progress or batches.no_progress
+    progress = progress or no_progress
     if format == "npz":
         export_npz.write_npz(plan, path, progress)
     elif format == "csv":

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from dhdc_ros.errors import InputError
-from dhdc_ros.formats import limits
 from dhdc_ros.formats.columns import AGENT_COLUMNS
 from dhdc_ros.formats.entry import Entry
 from dhdc_ros.formats.names import name_fault, numbered_names, tidy_name
 from dhdc_ros.formats.points import Points, array_of_points, check_distinct, match_goals, read_points
 from dhdc_ros.formats.table import read_table
 from dhdc_ros.formats.text import shown
+from dhdc_ros.model import limits
 from dhdc_ros.model.arrays import Floats, Ints, Names
 from dhdc_ros.model.hierarchy import Hierarchy
 

@@ -8,9 +8,9 @@ import numpy as np
 from PIL import Image
 
 from dhdc_ros.errors import InputError
-from dhdc_ros.formats import limits
 from dhdc_ros.formats.text import open_input
 from dhdc_ros.formats.yaml_file import read_yaml
+from dhdc_ros.model import limits
 from dhdc_ros.model.arrays import Flags, Ints
 from dhdc_ros.model.obstacles import OccupancyMap
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dhdc_ros.formats import limits
+from dhdc_ros.model import limits
 from dhdc_ros.model.arrays import Names
 
 _SAFE = re.compile(r"(?!.*__)[A-Za-z][A-Za-z0-9_]{0,63}(?<!_)")

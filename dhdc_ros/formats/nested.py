@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from dhdc_ros.formats.atomic import atomic_file
-from dhdc_ros.formats.batches import Progress, no_progress
 from dhdc_ros.formats.template import check_new, commented_scenario
 from dhdc_ros.model.arrays import Floats
+from dhdc_ros.progress import Progress, no_progress
 
 _SIDE = 4
 _MEMBERS = _SIDE**2

@@ -6,13 +6,13 @@ import os
 import numpy as np
 
 from dhdc_ros.errors import InputError
-from dhdc_ros.formats import limits
 from dhdc_ros.formats.atomic import PathLike, check_writable
 from dhdc_ros.formats.entry import Entry
 from dhdc_ros.formats.names import first_repeat, from_utf8, to_utf8
 from dhdc_ros.formats.plan_header import plan_header, read_record, scenario_fields
 from dhdc_ros.formats.store import Store, StoredArray, open_store, write_store
 from dhdc_ros.formats.text import HDF5_SIGNATURE, shown
+from dhdc_ros.model import limits
 from dhdc_ros.model.arrays import Floats, Ints
 from dhdc_ros.model.hierarchy import ROOT, Hierarchy
 from dhdc_ros.model.obstacles import OccupancyMap

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from dhdc_ros import __version__
-from dhdc_ros.formats import limits
 from dhdc_ros.formats.entry import Entry
 from dhdc_ros.formats.scenario_file import (
     read_box,
@@ -18,6 +17,7 @@ from dhdc_ros.formats.scenario_file import (
     read_weights,
 )
 from dhdc_ros.formats.store import Store
+from dhdc_ros.model import limits
 from dhdc_ros.model.obstacles import Ball, Box, Obstacle, OccupancyMap
 from dhdc_ros.model.plan import Plan, Record
 

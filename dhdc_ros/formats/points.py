@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dhdc_ros.errors import InputError
-from dhdc_ros.formats import limits
 from dhdc_ros.formats.columns import POINT_COLUMNS
 from dhdc_ros.formats.entry import Entry
 from dhdc_ros.formats.names import first_repeat
 from dhdc_ros.formats.table import read_table
 from dhdc_ros.formats.text import shown
 from dhdc_ros.formats.yaml_file import read_yaml
+from dhdc_ros.model import limits
 from dhdc_ros.model.arrays import Floats, Ints, Names
 
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from dhdc_ros.formats import limits
 from dhdc_ros.formats.atomic import PathLike
 from dhdc_ros.formats.entry import Entry
 from dhdc_ros.formats.examples import find_scenario
 from dhdc_ros.formats.fleet import Fleet, read_fleet
 from dhdc_ros.formats.yaml_file import read_yaml
+from dhdc_ros.model import limits
 from dhdc_ros.model.arrays import Floats, Ints
 from dhdc_ros.model.gaussians import spread_covariance
 from dhdc_ros.model.obstacles import Ball, Box, Obstacle
@@ -105,9 +105,7 @@ def _read(document: Entry, folder: Path) -> Scenario:
 def _check_keys(document: Entry) -> None:
     if not isinstance(document.value, Mapping):
         document.expected("a scenario: a YAML mapping with the keys agents and clearance")
-    version = document.get("format").otherwise(FORMAT).integer(1, 10**9)
-    if version > FORMAT:  # first, since a newer format may have keys unknown here
-        document.get("format").refuse(f"format {version} is newer than this dhdc_ros reads ({FORMAT}); upgrade it")
+    document.check_format(FORMAT)
     if not document.get("agents").given:
         if document.get("robots").given or document.get("crazyflies").given:
             document.refuse("this is a fleet file, not a scenario; `dhdc init --starts` makes one from it")

@@ -121,8 +121,7 @@ def add_map(starter: Starter, path: Path) -> None:
     grid = load_map(path)
     starter.values["map"] = starter.refer(path)
     if bounds := starter.values.pop("bounds", None):
-        rows, columns = grid.blocked.shape
-        corners = _in_world(grid, np.array([[0, 0], [rows, 0], [0, columns], [rows, columns]]))
+        corners = grid.corners
         bounds["min"][:2], bounds["max"][:2] = np.floor(corners.min(0)).tolist(), np.ceil(corners.max(0)).tolist()
         starter.values["bounds"] = bounds
 
@@ -182,7 +181,7 @@ def _open_places(grid: OccupancyMap, source: str) -> Floats:
         if not count:
             continue
         cells = np.argwhere(regions == np.bincount(regions.ravel())[1:].argmax() + 1)
-        places = _in_world(grid, cells[:: len(cells) // 100_000 + 1] + 0.5)
+        places = grid.in_world(cells[:: len(cells) // 100_000 + 1, ::-1] + 0.5)
         chosen, gaps = [places[0]], np.linalg.norm(places - places[0], axis=1)
         while len(chosen) < 4 and gaps.max() >= 2 * room:
             chosen.append(places[gaps.argmax()])
@@ -190,10 +189,3 @@ def _open_places(grid: OccupancyMap, source: str) -> Floats:
         if len(chosen) >= 2:
             return np.array(chosen[: len(chosen) // 2 * 2]).round(2)
     raise InputError(f"{source}: the map has no open floor for stand-in agents; give yours with --agents")
-
-
-def _in_world(grid: OccupancyMap, cells: Floats) -> Floats:
-    """From (row, column)."""
-    x, y, yaw = grid.origin
-    turn = np.array([[np.cos(yaw), np.sin(yaw)], [-np.sin(yaw), np.cos(yaw)]])
-    return (cells[:, ::-1] * grid.resolution) @ turn + (x, y)

@@ -16,9 +16,9 @@ import h5py
 import numpy as np
 
 from dhdc_ros.errors import InputError
-from dhdc_ros.formats import limits
 from dhdc_ros.formats.atomic import PathLike, atomic_file
 from dhdc_ros.formats.text import HDF5_SIGNATURE, open_input
+from dhdc_ros.model import limits
 
 FORMAT = 1
 _FORMAT_ATTRIBUTE = "dhdc_plan_format"

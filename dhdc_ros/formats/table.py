@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from dhdc_ros.errors import InputError
-from dhdc_ros.formats import limits
 from dhdc_ros.formats.cells import NumberReader
 from dhdc_ros.formats.columns import Layout, find_layout, is_data
 from dhdc_ros.formats.names import name_fault, tidy_name
 from dhdc_ros.formats.text import as_text, detect_encoding, open_input, shown
+from dhdc_ros.model import limits
 from dhdc_ros.model.arrays import Floats, Ints, Names
 
 FAST_FROM_BYTES = 2 * limits.MIB  # below this, importing pyarrow costs more than it saves

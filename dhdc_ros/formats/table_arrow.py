@@ -8,8 +8,8 @@ import pyarrow as arrow
 from pyarrow import csv
 
 from dhdc_ros.errors import InputError
-from dhdc_ros.formats import limits
 from dhdc_ros.formats.columns import Layout
+from dhdc_ros.model import limits
 from dhdc_ros.model.arrays import Floats, Ints, Names
 
 Columns = tuple[int, dict[str, Floats], Names | None, tuple[list[str], Ints] | None]

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 from dhdc_ros.errors import InputError
 from dhdc_ros.formats.atomic import PathLike
-from dhdc_ros.formats.limits import MIB
+from dhdc_ros.model.limits import MIB
 
 NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"

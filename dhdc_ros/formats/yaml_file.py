@@ -10,10 +10,10 @@ from typing import Any, NoReturn
 import yaml
 
 from dhdc_ros.errors import InputError
-from dhdc_ros.formats import limits
 from dhdc_ros.formats.atomic import PathLike
 from dhdc_ros.formats.entry import Entry, LinedList, LinedMapping
 from dhdc_ros.formats.text import as_text, detect_encoding, open_input, shown
+from dhdc_ros.model import limits
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NOTHING = ("", "~", "null", "Null", "NULL")

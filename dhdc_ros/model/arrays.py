@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""The array types used throughout, and conversions to them."""
 
 from typing import Any
 
@@ -17,3 +17,13 @@ def spatial(vectors: Floats) -> Floats:
     padded = np.zeros((*vectors.shape[:-1], 3))
     padded[..., : vectors.shape[-1]] = vectors
     return padded
+
+
+def plain(array: Floats) -> Floats:
+    """The array as kernels are compiled for it: float64, contiguous and writable. Copies only if it must."""
+    return np.require(array, np.float64, ["C", "W"])
+
+
+def whole(array: Ints) -> Ints:
+    """Likewise, as int64."""
+    return np.require(array, np.int64, ["C", "W"])

@@ -128,13 +128,11 @@ def _map_pieces(grid: OccupancyMap) -> Floats:
     rows, columns = grid.blocked.shape
     far = 1e7 / grid.resolution
     beyond = [[-far, -far, 0, far], [columns, -far, far, far], [-far, -far, far, 0], [-far, rows, far, far]]
-    corners = np.vstack([_rectangles(grid.blocked), beyond]) * grid.resolution
-    x, y, yaw = grid.origin
-    cosine, sine = math.cos(yaw), math.sin(yaw)
+    corners, yaw = np.vstack([_rectangles(grid.blocked), beyond]), grid.origin[2]
     pieces = np.zeros((len(corners), 9))
-    pieces[:, :2] = (corners[:, :2] + corners[:, 2:]) / 2 @ np.array([[cosine, sine], [-sine, cosine]]) + (x, y)
-    pieces[:, 3:5] = (corners[:, 2:] - corners[:, :2]) / 2
-    pieces[:, 5:] = _UNLIMITED, 0.0, cosine, sine
+    pieces[:, :2] = grid.in_world((corners[:, :2] + corners[:, 2:]) / 2)
+    pieces[:, 3:5] = (corners[:, 2:] - corners[:, :2]) * grid.resolution / 2
+    pieces[:, 5:] = _UNLIMITED, 0.0, math.cos(yaw), math.sin(yaw)
     return pieces
 
 

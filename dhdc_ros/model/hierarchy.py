@@ -71,6 +71,14 @@ class Hierarchy:
         sizes = np.bincount(self.member_parent + 1, minlength=self.cliques + 1)
         return np.concatenate([[0], np.cumsum(sizes)]), np.argsort(self.member_parent, kind="stable")
 
+    @cached_property
+    def population(self) -> Ints:
+        """(C + 1,): how many agents there are below each clique. The last entry is the root's."""
+        counts = np.bincount(self.parent % (self.cliques + 1), minlength=self.cliques + 1)
+        for level in reversed(self.levels):
+            np.add.at(counts, self.clique_parent[level], counts[level])
+        return counts
+
     def members(self, clique: int) -> Ints:
         """The direct members of a clique, or of ROOT: its cliques first, then its agents."""
         edges, members = self.groups

@@ -1,8 +1,11 @@
 """What stands in the room."""
 
+import math
 from dataclasses import dataclass
 
-from dhdc_ros.model.arrays import Flags
+import numpy as np
+
+from dhdc_ros.model.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,17 @@ class OccupancyMap:
     blocked: Flags
     resolution: float
     origin: tuple[float, float, float]
+
+    def in_world(self, places: Floats) -> Floats:
+        """Positions (n, 2) in the world, of places given as (column, row) in cells."""
+        x, y, yaw = self.origin
+        cosine, sine = math.cos(yaw), math.sin(yaw)
+        return self.resolution * places @ np.array([[cosine, sine], [-sine, cosine]]) + (x, y)
+
+    @property
+    def corners(self) -> Floats:
+        """(4, 2), in the world: the origin, the far end of the first row, that of the first column, and the last."""
+        return self.in_world(np.array([[0, 0], [1, 0], [0, 1], [1, 1]]) * self.blocked.shape[::-1])
 
 
 Obstacle = Ball | Box | OccupancyMap

@@ -3,7 +3,7 @@
 import math
 
 from dhdc_ros.compiled import inner
-from dhdc_ros.model.arrays import Vector
+from dhdc_ros.model.arrays import Floats, Vector
 
 
 @inner
@@ -28,7 +28,30 @@ def plus(a: Vector, factor: float, b: Vector) -> Vector:
 
 
 @inner
+def minus(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inner
 def unit(a: Vector) -> Vector:
     """The direction of a vector; the x axis for one of no length."""
     size = length(a)
     return scaled(1 / size, a) if size > 0 else (1.0, 0.0, 0.0)
+
+
+@inner
+def along(position: Vector, velocity: Vector, acceleration: Vector, time: float) -> Vector:
+    """The point of a parabola at this time."""
+    return plus(position, time, plus(velocity, time / 2, acceleration))
+
+
+@inner
+def row(points: Floats, index: int) -> Vector:
+    """One of the points (n, 3)."""
+    return points[index, 0], points[index, 1], points[index, 2]
+
+
+@inner
+def vector(values: Floats, first: int, dimension: int) -> Vector:
+    """Two or three successive values."""
+    return values[first], values[first + 1], values[first + 2] if dimension == 3 else 0.0

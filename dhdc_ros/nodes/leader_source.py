@@ -19,11 +19,12 @@ from dhdc_ros.nodes import topics
 from dhdc_ros.nodes.conversions import policies_message
 from dhdc_ros.nodes.leader_briefs import brief_message
 from dhdc_ros.nodes.leader_conversions import read_gaussians, read_result, read_status
-from dhdc_ros.nodes.plan_source import Delivery, Progress, split_policies
+from dhdc_ros.nodes.plan_source import Delivery, split_policies
 from dhdc_ros.nodes.runtime import LATCHED, newest
 from dhdc_ros.planning.leaders.crew import LeaderCrew
 from dhdc_ros.planning.leaders.warm_up import warm_up_certificate
 from dhdc_ros.planning.leaders.watch import Watch
+from dhdc_ros.progress import Progress
 
 _FROM_EVERY_LEADER = QoSProfile(depth=1024, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 

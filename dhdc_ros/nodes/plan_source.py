@@ -1,6 +1,5 @@
 """Where the supervisor gets its plans, and how their policies reach the agents."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -18,8 +17,7 @@ from dhdc_ros.nodes import topics
 from dhdc_ros.nodes.conversions import packed, policies_message
 from dhdc_ros.nodes.fleet_source import BATCH_SIZE, MOST_SINGLE_AGENTS
 from dhdc_ros.nodes.runtime import LATCHED
-
-Progress = Callable[[str, int, int], None]  # stage, done, total. It raises once the mission is cancelled.
+from dhdc_ros.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,8 @@ from dhdc_ros.formats.plan_file import save_plan
 from dhdc_ros.model.arrays import Ints
 from dhdc_ros.model.plan import Plan
 from dhdc_ros.msg import Manifest
-from dhdc_ros.nodes.plan_source import Delivery, Progress, manifest_message
+from dhdc_ros.nodes.plan_source import Delivery, manifest_message
+from dhdc_ros.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from dhdc_ros.formats.examples import find_scenario
 from dhdc_ros.formats.names import safe_names
 from dhdc_ros.model.scenario import Scenario
 from dhdc_ros.nodes.fleet_source import batches, load_fleet
+from dhdc_ros.threads import workers
 
 MOST_AGENTS = 131_072
 _AGENTS_PER_PROCESS = 10
@@ -115,7 +116,7 @@ def passing_plan_file() -> str:
 def _shares(scenario: Scenario) -> list[dict[str, Any]]:
     """The parameters that say which robots each agent process hosts."""
     names, batched = np.array(safe_names(scenario.names)), batches(scenario)
-    most = min(max(os.cpu_count() or 0, 2), _MOST_AGENT_PROCESSES)
+    most = min(max(workers(), 2), _MOST_AGENT_PROCESSES)
     if not batched:
         count = min(max(math.ceil(len(names) / _AGENTS_PER_PROCESS), 2), most, len(names))
         return [{"robots": share.tolist()} for share in np.array_split(names, count)]

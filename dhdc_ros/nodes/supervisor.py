@@ -28,9 +28,10 @@ from dhdc_ros.nodes.conversions import order_message, read_report
 from dhdc_ros.nodes.diagnostics import diagnostics_message
 from dhdc_ros.nodes.fleet_source import load_fleet
 from dhdc_ros.nodes.mission_server import MissionServer
-from dhdc_ros.nodes.plan_source import Delivery, GroundStation, PlanSource, Progress
+from dhdc_ros.nodes.plan_source import Delivery, GroundStation, PlanSource
 from dhdc_ros.nodes.preparation import Preparation, Prepared
 from dhdc_ros.nodes.runtime import LATCHED, STREAM, declare, leave, newest, now, run_nodes, write_facts
+from dhdc_ros.progress import Progress
 
 _LOCKSTEP_PERIOD = 0.2  # seconds between heartbeats while simulated time stands
 _LAST_WORD = 1.5  # seconds before an exit, in which whoever stopped the fleet gets the answer

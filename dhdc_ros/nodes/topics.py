@@ -93,13 +93,10 @@ def subtrees(hierarchy: Hierarchy, most: int) -> list[tuple[int, Ints]]:
 
     An agent whose own clique is larger than that is listed under it, with the other agents directly in it.
     """
-    sizes = np.bincount(hierarchy.parent % (hierarchy.cliques + 1), minlength=hierarchy.cliques + 1)
-    for level in reversed(hierarchy.levels):
-        np.add.at(sizes, hierarchy.clique_parent[level], sizes[level])
     top = np.append(np.arange(hierarchy.cliques), ROOT)
     for level in hierarchy.levels:
         above = hierarchy.clique_parent[level]
-        top[level] = np.where(sizes[above] <= most, top[above], top[level])
+        top[level] = np.where(hierarchy.population[above] <= most, top[above], top[level])
     owners = top[hierarchy.parent]
     order = np.argsort(owners, kind="stable")
     cliques, firsts = np.unique(owners[order], return_index=True)

@@ -10,19 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhdc_ros.errors import PlanningError
+from dhdc_ros.errors import PlanningError, listed
+from dhdc_ros.model import limits
 from dhdc_ros.model.arrays import Flags, Floats, Ints
 from dhdc_ros.model.distance import build_field
 from dhdc_ros.model.hierarchy import ROOT, Hierarchy
 from dhdc_ros.model.plan import Plan, Record
 from dhdc_ros.model.scenario import Scenario
 from dhdc_ros.planning import guide as guides
-from dhdc_ros.planning.crew import Crew, Progress
+from dhdc_ros.planning.crew import Crew
 from dhdc_ros.planning.design import Design, Outline
 from dhdc_ros.planning.downward import pose_root
 from dhdc_ros.planning.feedback import Feedback, choose_feedback
-from dhdc_ros.planning.horizon import MOST_STEPS, likely_steps
+from dhdc_ros.planning.horizon import likely_steps
 from dhdc_ros.planning.memory import check_memory
+from dhdc_ros.progress import Progress
 from dhdc_ros.safety.certificate import Certificate, certify
 from dhdc_ros.steering.spline import choose_knots
 
@@ -65,11 +67,11 @@ class Outcome(NamedTuple):
 class Attempts:
     """Makes attempts for one scenario, and keeps the record of them."""
 
-    def __init__(self, scenario: Scenario, crew: Crew, solver: str, workers: int, progress: Progress) -> None:
+    def __init__(self, scenario: Scenario, crew: Crew, solver: str, progress: Progress) -> None:
         self.scenario, self.record = scenario, Record(solver)
         self.goal_index: Ints = np.arange(scenario.agents)
         self.assigned = scenario  # with each agent's own goal in its row
-        self._crew, self._workers, self._progress = crew, workers, progress
+        self._crew, self._progress = crew, progress
         self._field = build_field(scenario.obstacles)
         self._feedback: dict[tuple[int, int], Feedback] = {}
 
@@ -86,7 +88,7 @@ class Attempts:
             logging.getLogger("dhdc_ros").info(message)
 
     def dissolve(self, choices: Choices, gone: Flags, reason: str) -> Choices:
-        names = listed([choices.hierarchy.path(clique) for clique in np.flatnonzero(gone)[:_NAMED]], int(gone.sum()))
+        names = name_cliques(choices.hierarchy, gone)
         self.note(f"merged {'cliques' if gone.sum() > 1 else 'clique'} {names} into the group above: {reason}")
         return choices.dissolved(gone)
 
@@ -118,7 +120,7 @@ class Attempts:
 
     def certify(self, plan: Plan) -> Certificate:
         with self.stage("certifying"):
-            return certify(plan, self._workers)
+            return certify(plan)
 
     def _prepare(self, choices: Choices) -> tuple[Choices, Design, Outline]:
         """Estimate, and again whenever that shows that the hierarchy, the horizon or the knots must change."""
@@ -155,9 +157,10 @@ class Attempts:
         if choices.tightness < 2:
             return replace(choices, tightness=2)
         agents, scenario = stuck[stuck >= cliques] - cliques, self.assigned
+        names = listed(map(repr, scenario.names[agents[:_NAMED]].tolist()), len(agents))
         width = 2 * (top.radii[unreachable][-1].max() + scenario.obstacle_clearance)
         raise PlanningError(
-            f"{scenario.source}: the goal of agent {listed(scenario.names[agents[:_NAMED]].tolist(), len(agents))} is "
+            f"{scenario.source}: the goal of agent {names} is "
             f"unreachable: no way from the start is {width:.3g} m wide. Move the goal, or lower clearance.obstacles",
             agents.tolist(),
             scenario.goals[agents[:100], : scenario.dimension].tolist(),
@@ -188,9 +191,9 @@ class Attempts:
                 with self.stage("feedback"):
                     self._feedback = {key: choose_feedback(self.assigned, key[0], self.record.solver, key[1])}
             except PlanningError:
-                if self.scenario.steps is not None or choices.steps >= MOST_STEPS:
+                if self.scenario.steps is not None or choices.steps >= limits.STEPS:
                     raise
-                return self._with_feedback(replace(choices, steps=min(choices.steps * 3 // 2, MOST_STEPS)))
+                return self._with_feedback(replace(choices, steps=min(choices.steps * 3 // 2, limits.STEPS)))
         return choices, self._feedback[key]
 
     def _segments(self, choices: Choices, detail: int) -> int:
@@ -202,9 +205,9 @@ class Attempts:
         return min(max(int(segments), 3) << choices.refinement, _MOST_SEGMENTS)
 
 
-def listed(names: list[str], count: int) -> str:
-    """The first few of `count` names, for a message."""
-    return ", ".join(map(repr, names)) + (f" and {count - len(names):,} more" if count > len(names) else "")
+def name_cliques(hierarchy: Hierarchy, flagged: Flags) -> str:
+    cliques = np.flatnonzero(flagged)
+    return listed((repr(hierarchy.path(clique)) for clique in cliques[:_NAMED]), len(cliques))
 
 
 def _same_timing(one: Design, other: Design) -> bool:

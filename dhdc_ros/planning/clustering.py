@@ -9,6 +9,7 @@ import numpy as np
 from dhdc_ros.compiled import kernel
 from dhdc_ros.model.arrays import Flags, Floats, Ints
 from dhdc_ros.model.hierarchy import ROOT, Hierarchy
+from dhdc_ros.model.overlaps import overlapping_pairs
 from dhdc_ros.planning.kd_tree import kd_order
 from dhdc_ros.planning.linkage import single_linkage
 
@@ -108,34 +109,14 @@ def _by_chance(above: Ints, spreads: Floats, inside: Floats, outside: Floats) ->
 def _crowded(above: Ints, centres: Floats, balls: Floats, doubtful: Flags, clearance: float) -> Flags:
     """Flag the larger clique of every two siblings that are too near at either end. The doubtful are left out."""
     gone, agents = np.zeros(len(above), bool), len(above) - len(doubtful)
-    direction = np.array([1.0, 0.618, 0.382])[: centres.shape[2]]  # along no row of a usual formation
     present = np.r_[np.ones(agents, bool), ~doubtful[:-1]]
     rows = np.flatnonzero(present & np.isin(above[:-1], above[agents:-1][present[agents:]]))
     for end in range(2):
         reach = balls[rows, end] * np.where(rows < agents, 1, 1 + _ROOM) + clearance / 2
-        low = centres[rows, end] @ (direction / np.linalg.norm(direction)) - reach
-        rank = np.lexsort((low, above[rows]))
-        order = rows[rank]
-        next_clique = np.minimum.accumulate(np.where(order >= agents, np.arange(len(order)), len(order))[::-1])[::-1]
-        flags = np.zeros(len(order), bool)
-        _sweep(above[order], low[rank], centres[order, end], reach[rank], np.append(next_clique, len(order)), flags)
-        gone[order[flags]] = True
+        pairs = overlapping_pairs(centres[rows, end], reach, above[rows], rows >= agents)
+        larger = np.where(rows >= agents, reach, -1.0)[pairs].argmax(1)
+        gone[rows[pairs[np.arange(len(pairs)), larger]]] = True
     return gone[agents:]
-
-
-@kernel
-def _sweep(group: Ints, low: Floats, centres: Floats, reach: Floats, next_clique: Ints, gone: Flags) -> None:
-    """Compare the balls whose shadows on a line overlap. Pairs of agents are passed over."""
-    for one in range(len(group)):
-        clique = next_clique[one] == one
-        other = one + 1 if clique else next_clique[one]
-        while other < len(group) and group[other] == group[one] and low[other] < low[one] + 2 * reach[one]:
-            square = 0.0
-            for axis in range(centres.shape[1]):
-                square += (centres[one, axis] - centres[other, axis]) ** 2
-            if square < (reach[one] + reach[other]) ** 2:
-                gone[one if clique and (next_clique[other] != other or reach[one] >= reach[other]) else other] = True
-            other = other + 1 if clique else next_clique[other + 1]
 
 
 def _hierarchy(above: Ints, order: Ints) -> Hierarchy:

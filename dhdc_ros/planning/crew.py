@@ -1,6 +1,6 @@
 """Who carries out the two sweeps of an attempt: this process, or leader nodes over topics."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple, Protocol
@@ -15,9 +15,9 @@ from dhdc_ros.planning import downward, upward
 from dhdc_ros.planning.design import Design, Outline
 from dhdc_ros.planning.pool import Pool
 from dhdc_ros.planning.solvers import find_solver
+from dhdc_ros.progress import Progress
 from dhdc_ros.steering.group import Batch
 
-Progress = Callable[[str, int, int], None]  # the stage, how much of it is done, and out of how much
 Residuals = dict[str, list[list[float]]]
 
 _BATCH_POINTS = 100_000  # members x knots in one job: small enough for the cache, large enough to hide Python

@@ -7,7 +7,8 @@ from typing import Any
 
 from dhdc_ros import __version__
 from dhdc_ros.errors import InputError, PlanningError
-from dhdc_ros.planning.pool import Answer, Pool
+from dhdc_ros.planning.pool import Pool
+from dhdc_ros.threads import Answer
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60  # how long the cluster may be without a worker
@@ -36,7 +37,7 @@ class DaskPool(Pool):
         if versions != {__version__}:
             self._client.close()
             raise InputError(f"--scheduler {address}: its workers have dhdc_ros {sorted(versions)}, not {__version__}")
-        super().__init__(2 * sum(self._client.nthreads().values()))  # so that one job travels while one runs
+        self.threads = 2 * sum(self._client.nthreads().values())  # so that one job travels while one runs
 
     def solve(self, solver: Callable[[Any, Any], Answer], shared: object, own: object) -> Answer:
         try:

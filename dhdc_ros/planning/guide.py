@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from dhdc_ros.model.arrays import Flags, Floats, spatial
 from dhdc_ros.model.distance import build_field, distances
@@ -113,6 +112,8 @@ def _sample(positions: Floats, place: Floats) -> Floats:
 
 def _fitting(ends: Floats, radii: Floats) -> Floats:
     """Shrink the radii until no two overlap at either end."""
+    from scipy.spatial import cKDTree  # loaded late, like the routes
+
     scale = np.ones(len(radii))
     for points in ends.swapaxes(0, 1) if len(radii) > 1 else ():
         gaps, others = (found[:, 1:] for found in cKDTree(points).query(points, min(9, len(points))))

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from dhdc_ros.model import limits
 from dhdc_ros.model.arrays import Floats
 from dhdc_ros.model.scenario import Scenario
 from dhdc_ros.planning.design import Design, Outline
 
 FEWEST_STEPS = 20  # of an automatic horizon
-MOST_STEPS = 100_000
 _SPARE = 1.06  # over the bare duration: for corners, swerves and the solver's margin
 _GENTLEST_RAMP = 0.04  # of the duration: speeding up takes this long even with no limit on acceleration
 
@@ -49,7 +49,7 @@ def likely_steps(design: Design, top: Outline, length: float) -> int:
             break
         seconds *= 1.02
     seconds = _SPARE * seconds + np.linalg.norm(top.states[..., dimension:], axis=-1).sum(1).max() / thrust
-    return min(math.ceil(seconds / scenario.step), MOST_STEPS)
+    return min(math.ceil(seconds / scenario.step), limits.STEPS)
 
 
 def progress_curve(design: Design, top: Outline, length: float, times: Floats) -> Floats:

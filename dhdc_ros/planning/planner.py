@@ -6,19 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from dhdc_ros.errors import InputError, PlanningError
+from dhdc_ros.model import limits
 from dhdc_ros.model.gaussians import radius
 from dhdc_ros.model.hierarchy import Hierarchy
 from dhdc_ros.model.plan import Plan
 from dhdc_ros.model.scenario import Scenario
 from dhdc_ros.planning.attempts import Attempts, Choices
-from dhdc_ros.planning.crew import Crew, LocalCrew, Progress
-from dhdc_ros.planning.horizon import FEWEST_STEPS, MOST_STEPS, bare_steps
+from dhdc_ros.planning.crew import Crew, LocalCrew
+from dhdc_ros.planning.horizon import FEWEST_STEPS, bare_steps
 from dhdc_ros.planning.memory import check_memory
-from dhdc_ros.planning.pool import Pool, usable_cores
+from dhdc_ros.planning.pool import Pool
 from dhdc_ros.planning.repair import plan_within_limits, plan_without_limits
 from dhdc_ros.planning.solvers import find_solver
+from dhdc_ros.progress import Progress, no_progress
 from dhdc_ros.safety.certificate import require_certified
 from dhdc_ros.safety.endpoints import check_endpoints
+from dhdc_ros.threads import using_workers
 
 
 def plan(
@@ -38,17 +41,17 @@ def plan(
     """
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}")
-    workers, progress = workers or usable_cores(), progress or _silently
-    with closing(_open_pool(workers, scheduler)) as pool:
-        return plan_with(LocalCrew(pool, progress), scenario, solver, flat, workers, progress)
+    progress = progress or no_progress
+    with using_workers(workers), closing(_open_pool(scheduler)) as pool:
+        return plan_with(LocalCrew(pool, progress), scenario, solver, flat, progress)
 
 
-def plan_with(crew: Crew, scenario: Scenario, solver: str, flat: bool, workers: int, progress: Progress) -> Plan:
+def plan_with(crew: Crew, scenario: Scenario, solver: str, flat: bool, progress: Progress) -> Plan:
     """The same order of work, with another crew for the two sweeps."""
     find_solver(solver)
     steps = _first_horizon(scenario)
     check_memory(scenario, 1, 20, steps)
-    attempts = Attempts(scenario, crew, solver, workers, progress)
+    attempts = Attempts(scenario, crew, solver, progress)
     with attempts.stage("checking"):
         check_endpoints(scenario)
     if scenario.assign_goals:
@@ -76,12 +79,12 @@ def _first_horizon(scenario: Scenario) -> int:
         raise InputError(f"{scenario.source}: `steps: auto` needs `limits`")
     if scenario.steps is not None and scenario.steps < 2:
         raise PlanningError(f"{scenario.source}: time.steps: a robot needs 2 steps or more to move and stop")
-    if not scenario.assign_goals and (needed := bare_steps(scenario) if scenario.limited else 0) > MOST_STEPS:
+    if not scenario.assign_goals and (needed := bare_steps(scenario) if scenario.limited else 0) > limits.STEPS:
         raise PlanningError(
             f"{scenario.source}: within the limits the longest move takes {needed:,} steps, and the most is "
-            f"{MOST_STEPS:,}. Raise time.step or the limits"
+            f"{limits.STEPS:,}. Raise time.step or the limits"
         )
-    return scenario.steps or min(max(bare_steps(scenario, 0.8), FEWEST_STEPS), MOST_STEPS)
+    return scenario.steps or min(max(bare_steps(scenario, 0.8), FEWEST_STEPS), limits.STEPS)
 
 
 def _cluster(scenario: Scenario) -> Hierarchy:
@@ -95,13 +98,9 @@ def _cluster(scenario: Scenario) -> Hierarchy:
     )
 
 
-def _open_pool(workers: int, scheduler: str | None) -> Pool:
+def _open_pool(scheduler: str | None) -> Pool:
     if scheduler is None:
-        return Pool(workers)
+        return Pool()
     from dhdc_ros.planning.dask_pool import DaskPool
 
     return DaskPool(scheduler)
-
-
-def _silently(stage: str, done: int, total: int) -> None:
-    pass

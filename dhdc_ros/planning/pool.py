@@ -1,31 +1,19 @@
-"""Where the work runs: on this machine's threads, and with a scheduler on a Dask cluster's workers."""
+"""Where the groups are solved: on this machine's threads, or with a scheduler on a Dask cluster's workers."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any
 
-Job = TypeVar("Job")
-Answer = TypeVar("Answer")
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from dhdc_ros.threads import Answer, Job, in_threads
 
 
 class Pool:
-    """Kernels release the GIL, so threads use every core and share the fleet's arrays."""
+    """This machine."""
 
-    def __init__(self, workers: int) -> None:
-        self.workers = workers
+    threads: int | None = None  # None: the usual number
 
     def each(self, work: Callable[[Job], Answer], jobs: Iterable[Job]) -> Iterator[Answer]:
         """The answers, in the order of the jobs."""
-        threads = ThreadPoolExecutor(self.workers)
-        try:
-            yield from threads.map(work, jobs)
-        finally:
-            threads.shutdown(wait=False, cancel_futures=True)
+        return in_threads(work, jobs, self.threads)
 
     def solve(self, solver: Callable[[Any, Any], Answer], shared: object, own: object) -> Answer:
         """The costly part of a job. `shared` is the same object for many jobs."""

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from dhdc_ros.errors import PlanningError
+from dhdc_ros.model import limits
 from dhdc_ros.model.hierarchy import ROOT
 from dhdc_ros.model.plan import Plan
-from dhdc_ros.planning.attempts import Attempts, Choices, Outcome, listed
+from dhdc_ros.planning.attempts import Attempts, Choices, Outcome, name_cliques
 from dhdc_ros.planning.guide import flown_guide
-from dhdc_ros.planning.horizon import MOST_STEPS, bare_steps
+from dhdc_ros.planning.horizon import bare_steps
 from dhdc_ros.safety.certificate import require_certified
 
 _WIDENING, _WIDEST = 1.35, 2.0
@@ -79,7 +80,7 @@ def _following(outcome: Outcome) -> Choices:
 def _slow_down(attempts: Attempts, choices: Choices) -> Outcome:
     too_few = choices.steps
     for factor in _SLOWER:
-        outcome = attempts.make(replace(choices, steps=min(math.ceil(factor * choices.steps), MOST_STEPS)))
+        outcome = attempts.make(replace(choices, steps=min(math.ceil(factor * choices.steps), limits.STEPS)))
         if outcome.passed:
             break
         too_few = outcome.plan.steps
@@ -105,8 +106,7 @@ def _repair(attempts: Attempts, outcome: Outcome) -> Choices | None:
         widening = np.where(cramped, _WIDENING, 1.0) * choices.widening
         if (widening > _WIDEST).any():
             return attempts.dissolve(choices, widening > _WIDEST, "no room for the members to pass each other")
-        names = [hierarchy.path(clique) for clique in np.flatnonzero(cramped)[:3]]
-        attempts.note(f"widened the tube of clique {listed(names, int(cramped.sum()))}")
+        attempts.note(f"widened the tube of clique {name_cliques(hierarchy, cramped)}")
         return replace(choices, widening=widening, guide=None)
 
     routed = choices.guide is not None and choices.guide.binding

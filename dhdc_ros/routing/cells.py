@@ -12,7 +12,8 @@ import numpy as np
 from dhdc_ros.compiled import kernel
 from dhdc_ros.model.arrays import Flags, Floats, Ints
 from dhdc_ros.model.distance import Field, nearest, next_piece, piece_distance
-from dhdc_ros.routing.space import ZERO, dot, row
+from dhdc_ros.model.vectors import dot, row
+from dhdc_ros.routing.space import ZERO
 
 _ROOTS = 2000
 _FIRST_CELLS = 50_000  # the most that are made before any route asks for more

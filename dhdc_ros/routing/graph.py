@@ -1,13 +1,13 @@
 """Shortest paths in a graph of points, and the heap that the searches share."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dhdc_ros.compiled import inner, kernel
 from dhdc_ros.model.arrays import Floats, Ints
-from dhdc_ros.routing.space import ZERO, dot, minus, row
+from dhdc_ros.model.vectors import length, minus, row
+from dhdc_ros.routing.space import ZERO
 
 
 class Graph(NamedTuple):
@@ -90,5 +90,5 @@ def _cheapest(
                 reached[head], before[head] = cost, node
                 if target >= 0:
                     left = minus(row(graph.points, head), row(graph.points, target))
-                    cost += math.sqrt(dot(left, left))
+                    cost += length(left)
                 size = push(heap, size, cost, head)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhdc_ros.compiled import inner
+from dhdc_ros.compiled import inner, lean
 from dhdc_ros.model.arrays import Flags, Floats, Ints, Vector
+from dhdc_ros.model.vectors import minus, plus, row
 from dhdc_ros.routing.graph import Graph, pop, push
-from dhdc_ros.routing.space import ZERO, minus, moved, row
+from dhdc_ros.routing.space import ZERO
 from dhdc_ros.routing.traffic import FOREVER, FROM, NEXT, ROBOT, UNTIL, Traffic, passing_square
 
 _NODE, _OPENS, _CLOSES, _REACHED, _LEFT, _BEFORE, _DONE = range(7)  # the columns of a state
@@ -93,14 +94,14 @@ def _delay(traffic: Traffic, squares: Floats, node: int, tail: Vector, head: Vec
     while visit >= 0:
         other, until = visits[visit, ROBOT], visits[visit, UNTIL]
         for step in range(max(leaves, visits[visit, FROM]), min(leaves + ticks, until)):
-            before, after = moved(tail, span, (step - leaves) / ticks), moved(tail, span, (step + 1 - leaves) / ticks)
+            before, after = plus(tail, (step - leaves) / ticks, span), plus(tail, (step + 1 - leaves) / ticks, span)
             if passing_square(traffic.paths, other, step, before, after) < squares[other]:
                 return FOREVER if until == FOREVER and step >= traffic.arrivals[other] else 1
         visit = visits[visit, NEXT]
     return 0
 
 
-@inner
+@lean
 def _search(
     graph: Graph,
     traffic: Traffic,

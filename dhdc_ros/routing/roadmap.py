@@ -8,10 +8,11 @@ from scipy.spatial import cKDTree
 from dhdc_ros.compiled import kernel
 from dhdc_ros.model.arrays import Floats, spatial
 from dhdc_ros.model.distance import Field, nearest, piece_distance
+from dhdc_ros.model.vectors import plus, row
 from dhdc_ros.routing.cells import lattice_counts
 from dhdc_ros.routing.graph import Graph
 from dhdc_ros.routing.routes import Routes
-from dhdc_ros.routing.space import NEARLY, arc_lengths, moved, row, subdivide
+from dhdc_ros.routing.space import NEARLY, arc_lengths, subdivide
 
 _MOST_NODES = 40_000
 _MOST_ENTRIES = 12_000_000  # robots x nodes, in the tables of time left
@@ -127,5 +128,5 @@ def _ease(field: Field, points: Floats, wanted: float, spacing: float) -> None:
                 points[index, 0], points[index, 1], points[index, 2] = point
             if piece < 0 or distance < wanted - 0.75 * spacing:
                 break
-            point = moved(point, piece_distance(field.pieces, piece, point)[1], min(stride, wanted - distance))
+            point = plus(point, min(stride, wanted - distance), piece_distance(field.pieces, piece, point)[1])
             stride *= 0.65

@@ -10,9 +10,10 @@ from dhdc_ros.compiled import kernel
 from dhdc_ros.model.arrays import Flags, Floats, Ints, spatial
 from dhdc_ros.model.distance import Field
 from dhdc_ros.model.obstacles import Box
+from dhdc_ros.model.vectors import row
 from dhdc_ros.routing.cells import Cells
 from dhdc_ros.routing.graph import Graph
-from dhdc_ros.routing.space import NEARLY, Space, arc_lengths, row, segment_gap, subdivide
+from dhdc_ros.routing.space import NEARLY, Space, arc_lengths, segment_gap, subdivide
 
 _FINEST = 1 / 500  # the smallest cell, over the ball's radius
 _MOST_LINKS = 6_000_000  # examined over all rounds of one search

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhdc_ros.compiled import inner
+from dhdc_ros.compiled import inner, lean
 from dhdc_ros.model.arrays import Floats, Ints
 from dhdc_ros.model.distance import Field, nearest, piece_distance
+from dhdc_ros.model.vectors import dot, minus, plus, row
 from dhdc_ros.routing.routes import Routes
-from dhdc_ros.routing.space import NEARLY, dot, minus, moved, row, segment_gap
+from dhdc_ros.routing.space import NEARLY, segment_gap
 from dhdc_ros.routing.traffic import passing_square, place
 
 _MOST_WORK = 3_000_000  # ticks of all robots, over all window sizes and sweeps
@@ -37,7 +38,7 @@ def smooth(paths: Floats, robots: Ints, routes: Routes, body_radii: Floats, stri
         _sweep(space.field, limits, paths, robots, firsts, size, trial, push)
 
 
-@inner
+@lean
 def _sweep(
     field: Field, limits: _Limits, paths: Floats, robots: Ints, firsts: Ints, size: int, trial: Floats, push: Floats
 ) -> None:
@@ -55,7 +56,7 @@ def _sweep(
                 )
                 if new_cost < cost:
                     cost, effort = new_cost, new_effort
-                    away = moved((0.0, 0.0, 0.0), (push[0], push[1], push[2]), limits.slack)
+                    away = plus((0.0, 0.0, 0.0), limits.slack, (push[0], push[1], push[2]))
                     for tick in range(1, size):
                         window[tick, 0], window[tick, 1], window[tick, 2] = row(trial, tick)
 
@@ -77,12 +78,12 @@ def _propose(window: Floats, change: int, away: tuple[float, float, float], tria
                 span = minus(row(window, ahead + 1), row(window, ahead))
                 passed, piece, ahead = passed + piece, math.sqrt(dot(span, span)), ahead + 1
             span = minus(row(window, ahead), row(window, ahead - 1))
-            point = moved(row(window, ahead - 1), span, (share * length - passed) / piece)
+            point = plus(row(window, ahead - 1), (share * length - passed) / piece, span)
         elif change == 1 or change == 3:
-            straight = moved(row(window, 0), minus(row(window, size), row(window, 0)), share)
-            point = moved(point, minus(straight, point), 1.0 if change == 1 else 0.3)
+            straight = plus(row(window, 0), share, minus(row(window, size), row(window, 0)))
+            point = plus(point, 1.0 if change == 1 else 0.3, minus(straight, point))
         elif change > 3:
-            point = moved(point, away, share * (1 - share) * (4.0 if change == 4 else 1.5))
+            point = plus(point, share * (1 - share) * (4.0 if change == 4 else 1.5), away)
         trial[tick, 0], trial[tick, 1], trial[tick, 2] = point
 
 
@@ -122,7 +123,7 @@ def _crowding(
                 total, weight = total + _CROWDING * lack * lack, weight + lack
                 if lack > 1 or total > most:
                     return np.inf
-                away = moved(away, minus(row(trial, step), place(paths, other, first + step)), lack * lack / apart)
+                away = plus(away, lack * lack / apart, minus(row(trial, step), place(paths, other, first + step)))
             step += 1 + int(min(max(-lack, 0.0) * slack / (2 * limits.stride), size))
     wall_radius = NEARLY**3 * limits.radii[robot, 1]
     for step in range(size):
@@ -133,12 +134,12 @@ def _crowding(
             if lack > 0:
                 total, weight = total + (_CROWDING * lack * lack if lack <= 1 else np.inf), weight + lack
                 inward = (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2))
-                away = moved(away, inward, lack * lack if below < above else -lack * lack)
+                away = plus(away, lack * lack if below < above else -lack * lack, inward)
         distance, piece = nearest(field, point, wall_radius + max(slack, limits.stride))
         lack = 1 - (distance - wall_radius) / slack
         if piece >= 0 and lack > 0:
             total, weight = total + _CROWDING * lack * lack, weight + lack
-            away = moved(away, piece_distance(field.pieces, piece, point)[1], lack * lack)
+            away = plus(away, lack * lack, piece_distance(field.pieces, piece, point)[1])
         if total > most or (piece >= 0 and segment_gap(field, point, row(trial, step + 1), wall_radius) < wall_radius):
             return np.inf
     push[0], push[1], push[2] = away[0] / weight, away[1] / weight, away[2] / weight

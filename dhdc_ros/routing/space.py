@@ -9,6 +9,7 @@ from dhdc_ros.compiled import inner, kernel
 from dhdc_ros.model.arrays import Floats, Ints, Vector, spatial
 from dhdc_ros.model.distance import Field, next_piece, piece_distance
 from dhdc_ros.model.obstacles import Box
+from dhdc_ros.model.vectors import dot, minus, plus, row
 
 NEARLY = 1 - 1e-6  # a distance counts as kept at this share of it, so that touching is allowed
 ZERO: int = np.int64(0)  # type: ignore[assignment]  # a plain 0 makes Numba compile the callee twice
@@ -91,31 +92,11 @@ def subdivide(line: Floats, parts: Ints) -> Floats:
 
 
 @inner
-def row(points: Floats, index: int) -> Vector:
-    return points[index, 0], points[index, 1], points[index, 2]
-
-
-@inner
-def minus(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@inner
-def moved(point: Vector, direction: Vector, amount: float) -> Vector:
-    return point[0] + amount * direction[0], point[1] + amount * direction[1], point[2] + amount * direction[2]
-
-
-@inner
-def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inner
 def least_square(before: Vector, after: Vector) -> float:
     """The least squared length of an offset that changes evenly from one value to the other."""
     change = minus(after, before)
     share = min(max(-dot(before, change) / max(dot(change, change), 1e-300), 0.0), 1.0)
-    offset = moved(before, change, share)
+    offset = plus(before, share, change)
     return dot(offset, offset)
 
 
@@ -126,7 +107,7 @@ def segment_gap(field: Field, tail: Vector, head: Vector, gap: float) -> float:
     length, tolerance = math.sqrt(dot(span, span)), 1e-8 * gap
     stretches = 1 + int(min(15.0, length / (8 * gap + 1e-300)))
     for stretch in range(stretches):
-        middle = moved(tail, span, (stretch + 0.5) / stretches)
+        middle = plus(tail, (stretch + 0.5) / stretches, span)
         node = ZERO
         while gap > 0:
             piece, node = next_piece(field, node, middle, gap + length / (2 * stretches))
@@ -136,7 +117,7 @@ def segment_gap(field: Field, tail: Vector, head: Vector, gap: float) -> float:
             low, high = stretch / stretches, (stretch + 1) / stretches
             for _ in range(50):
                 share = (low + high) / 2
-                distance, outward = piece_distance(field.pieces, piece, moved(tail, span, share))
+                distance, outward = piece_distance(field.pieces, piece, plus(tail, share, span))
                 slope, gap = dot(outward, span), min(gap, distance)
                 if distance - abs(slope) * (high - share) >= gap - tolerance or gap <= 0:
                     break

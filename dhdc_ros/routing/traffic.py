@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from dhdc_ros.compiled import inner, kernel
 from dhdc_ros.model.arrays import Flags, Floats, Ints, Vector
-from dhdc_ros.routing.space import NEARLY, least_square, minus
+from dhdc_ros.model.vectors import minus
+from dhdc_ros.routing.space import NEARLY, least_square
 
 FOREVER = 1 << 30
 ROBOT, FROM, UNTIL, NEXT = range(4)  # the columns of a visit

@@ -13,8 +13,8 @@ from dhdc_ros.compiled import inner
 from dhdc_ros.model.arrays import Floats, Vector
 from dhdc_ros.model.distance import piece_distance
 from dhdc_ros.model.obstacles import Box
+from dhdc_ros.model.vectors import along, dot, length, plus
 from dhdc_ros.safety.findings import TOLERANCE, just_under
-from dhdc_ros.safety.flight import along, dot, plus
 
 Curve = tuple[Vector, Vector, Vector]  # position, velocity and acceleration, with time in steps
 ORIGIN = -1  # the last of the shapes
@@ -50,7 +50,7 @@ def gap_floor(
     distance, normal = _distance(shapes, shape, along(position, velocity, acceleration, middle))
     velocity = plus(velocity, middle, acceleration)
     if dot(normal, normal) < 0.5:  # no tangent plane here; a distance still changes no faster than the point moves
-        travel = half * (math.sqrt(dot(velocity, velocity)) + half * math.sqrt(dot(acceleration, acceleration)))
+        travel = half * (length(velocity) + half * length(acceleration))
         return distance - travel - max(first_radius, last_radius), middle
     slope, bend = dot(normal, velocity) - (last_radius - first_radius) / (2 * half), dot(normal, acceleration)
     time = -slope / bend if abs(slope) < bend * half else -math.copysign(half, slope)

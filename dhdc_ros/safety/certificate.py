@@ -41,9 +41,9 @@ class Certificate:
 _VERDICTS: WeakKeyDictionary[Plan, Certificate] = WeakKeyDictionary()
 
 
-def certify(plan: Plan, workers: int | None = None) -> Certificate:
-    """Judge a plan afresh, on `workers` threads (by default, one for each core). The result is the same for any."""
-    _VERDICTS[plan] = certificate = _judge(plan, workers)
+def certify(plan: Plan) -> Certificate:
+    """Judge a plan afresh. The result is the same for any number of workers."""
+    _VERDICTS[plan] = certificate = _judge(plan)
     return certificate
 
 
@@ -63,17 +63,17 @@ def require_certified(plan: Plan) -> Certificate:
     raise PlanningError(f"{plan.scenario.source}: the plan is not certified: " + "\n  ".join(lines), [*agents], places)
 
 
-def _judge(plan: Plan, workers: int | None) -> Certificate:
+def _judge(plan: Plan) -> Certificate:
     if flaw := first_flaw(plan):
         return Certificate((malformed(flaw),))
     scenario, spreads = plan.scenario, propagate_spreads(plan.scenario, plan.gains)
     if not all((np.abs(values) < FARTHEST**2).all() for values in spreads[:-1]):
         return Certificate((malformed("its gains make the covariance grow without bound"),))
     flight = flight_of(plan, spreads)
-    logs, motion = check_agents(plan, flight, spreads, workers)
+    logs, motion = check_agents(plan, flight, spreads)
     if not any(log.counts[RANGE] for log in logs):
-        logs += check_containment(plan, flight, spreads, workers)
-        logs += sweep(plan, flight, build_field(scenario.obstacles), workers)
+        logs += check_containment(plan, flight, spreads)
+        logs += sweep(plan, flight, build_field(scenario.obstacles))
     found = {kind: _rows(logs, index) for index, kind in enumerate(KINDS)}
     found["goal_covariance"] = _goal_covariance_rows(plan, spreads)
 

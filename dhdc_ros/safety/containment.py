@@ -9,7 +9,7 @@ import math
 
 from dhdc_ros.compiled import inner
 from dhdc_ros.model.arrays import Vector
-from dhdc_ros.safety.flight import dot
+from dhdc_ros.model.vectors import dot, length
 from dhdc_ros.safety.spreads import Symmetric, largest_eigenvalue
 
 Triangle = tuple[float, float, float, float, float, float]  # lower triangular: xx, yy, zz, yx, zx, zy
@@ -43,7 +43,7 @@ def whiten_shape(factor: Triangle, shape: Symmetric) -> Symmetric:
 @inner
 def farthest_reach(centre: Vector, shape: Symmetric, enough: float) -> float:
     """The distance from the origin to the ellipsoid's farthest point, or any bound on it that is at most `enough`."""
-    low, offset = abs(largest_eigenvalue(shape)), math.sqrt(dot(centre, centre))
+    low, offset = abs(largest_eigenvalue(shape)), length(centre)
     reach, high = offset + math.sqrt(low), low + offset * math.sqrt(low)
     for _ in range(48):
         if reach <= enough:

@@ -8,13 +8,12 @@ import numpy as np
 
 from dhdc_ros.compiled import kernel
 from dhdc_ros.errors import InputError
-from dhdc_ros.model.arrays import Floats, Ints
+from dhdc_ros.model.arrays import Floats, Ints, plain
 from dhdc_ros.model.distance import build_field, distances
 from dhdc_ros.model.gaussians import radius
 from dhdc_ros.model.obstacles import OccupancyMap
 from dhdc_ros.model.scenario import Scenario
 from dhdc_ros.safety.findings import TOLERANCE
-from dhdc_ros.safety.spreads import plain
 
 _ROOMS: WeakKeyDictionary[Scenario, dict[bytes, tuple[Floats, Floats]]] = WeakKeyDictionary()
 

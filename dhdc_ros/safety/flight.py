@@ -1,19 +1,12 @@
 """A plan as the arrays that the certificate's kernels take."""
 
-import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from dhdc_ros.compiled import inner
-from dhdc_ros.model.arrays import Floats, Ints, Vector
+from dhdc_ros.model.arrays import Floats, Ints, plain, whole
 from dhdc_ros.model.plan import Plan
-from dhdc_ros.safety.spreads import Spreads, plain
-
-Task = TypeVar("Task")
-Outcome = TypeVar("Outcome")
+from dhdc_ros.safety.spreads import Spreads
 
 
 class Flight(NamedTuple):
@@ -44,38 +37,3 @@ def flight_of(plan: Plan, spreads: Spreads) -> Flight:
         radii=spreads.position_radii,
         step=float(scenario.step),
     )
-
-
-def whole(array: Ints) -> Ints:
-    """The array as kernels are compiled for it: int64, contiguous and writable."""
-    return np.require(array, np.int64, ["C", "W"])
-
-
-def run_tasks(work: Callable[[Task], Outcome], tasks: Iterable[Task], workers: int | None) -> list[Outcome]:
-    """Outcomes in the order of the tasks. Tasks never depend on the number of workers, so neither do results."""
-    pool = ThreadPoolExecutor(workers or os.cpu_count())
-    try:
-        return list(pool.map(work, tasks))
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-@inner
-def vector(row: Floats, first: int, dimension: int) -> Vector:
-    return row[first], row[first + 1], row[first + 2] if dimension == 3 else 0.0
-
-
-@inner
-def plus(base: Vector, factor: float, other: Vector) -> Vector:
-    return base[0] + factor * other[0], base[1] + factor * other[1], base[2] + factor * other[2]
-
-
-@inner
-def dot(left: Vector, right: Vector) -> float:
-    return left[0] * right[0] + left[1] * right[1] + left[2] * right[2]
-
-
-@inner
-def along(position: Vector, velocity: Vector, acceleration: Vector, time: float) -> Vector:
-    """The point of a parabola at this time."""
-    return plus(position, time, plus(velocity, time / 2, acceleration))

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dhdc_ros.compiled import inner, kernel
-from dhdc_ros.model.arrays import Floats, Ints
+from dhdc_ros.model.arrays import Floats, Ints, plain, whole
 from dhdc_ros.model.plan import Plan
+from dhdc_ros.model.vectors import along, dot, length, plus, vector
 from dhdc_ros.safety.containment import farthest_reach, whiten, whiten_shape, whitening
 from dhdc_ros.safety.findings import (
     ACCELERATION,
@@ -22,8 +23,9 @@ from dhdc_ros.safety.findings import (
     empty_log,
     note,
 )
-from dhdc_ros.safety.flight import Flight, along, dot, plus, run_tasks, vector, whole
-from dhdc_ros.safety.spreads import Spreads, Symmetric, block, largest_eigenvalue, plain
+from dhdc_ros.safety.flight import Flight
+from dhdc_ros.safety.spreads import Spreads, Symmetric, block, largest_eigenvalue
+from dhdc_ros.threads import run_in_threads, slices
 
 _TASK_STEPS = 2**22  # members x steps in one task
 
@@ -55,7 +57,7 @@ class _Tubes(NamedTuple):
     alpha: float
 
 
-def check_agents(plan: Plan, flight: Flight, spreads: Spreads, workers: int | None) -> tuple[list[Log], Motion]:
+def check_agents(plan: Plan, flight: Flight, spreads: Spreads) -> tuple[list[Log], Motion]:
     """The findings on goals, limits and the range of the numbers."""
     scenario = plan.scenario
     demands = _Demands(
@@ -68,34 +70,33 @@ def check_agents(plan: Plan, flight: Flight, spreads: Spreads, workers: int | No
         acceleration_limit=float(scenario.acceleration_limit),
     )
 
-    def check(agents: range) -> tuple[Log, Floats, float]:
+    def check(agents: slice) -> tuple[Log, Floats, float]:
         log, greatest = empty_log(), np.zeros((2, plan.steps + 1))
         effort = _check_agents(flight, demands, log, greatest, agents.start, agents.stop)
         return _trimmed(log), greatest, effort
 
-    logs, greatest, efforts = zip(*run_tasks(check, _tasks(scenario.agents, plan.steps), workers), strict=True)
+    logs, greatest, efforts = zip(*run_in_threads(check, _tasks(scenario.agents, plan.steps)), strict=True)
     speeds, accelerations = np.max(greatest, axis=0)
     return list(logs), Motion(speeds, accelerations[:-1], sum(efforts))
 
 
-def check_containment(plan: Plan, flight: Flight, spreads: Spreads, workers: int | None) -> list[Log]:
+def check_containment(plan: Plan, flight: Flight, spreads: Spreads) -> list[Log]:
     """The findings on ellipses inside their parents'. Their places are relative to the parent."""
     edges, members = plan.hierarchy.groups
     members, parent = whole(members[edges[1] :]), whole(plan.hierarchy.member_parent)
     starts, controls, covariances = map(plain, (plan.clique_starts, plan.clique_controls, plan.clique_covariances))
     tubes = _Tubes(parent, starts, controls, covariances, spreads.shapes, plan.scenario.alpha)
 
-    def check(slots: range) -> Log:
+    def check(slots: slice) -> Log:
         log = empty_log()
-        _check_containment(flight, tubes, members[slots.start : slots.stop], np.empty((plan.steps + 1, 8)), log)
+        _check_containment(flight, tubes, members[slots], np.empty((plan.steps + 1, 8)), log)
         return _trimmed(log)
 
-    return run_tasks(check, _tasks(len(members), plan.steps), workers)
+    return run_in_threads(check, _tasks(len(members), plan.steps))
 
 
-def _tasks(count: int, steps: int) -> list[range]:
-    size = max(_TASK_STEPS // steps, 16)
-    return [range(first, min(first + size, count)) for first in range(0, count, size)]
+def _tasks(count: int, steps: int) -> list[slice]:
+    return slices(count, max(_TASK_STEPS // steps, 16))
 
 
 def _trimmed(log: Log) -> Log:
@@ -116,12 +117,12 @@ def _check_agents(flight: Flight, demands: _Demands, log: Log, greatest: Floats,
             early, late = flight.knots[segment], flight.knots[segment + 1]
             control = vector(flight.controls[agent, segment], 0, dimension)
             control = plus(control, 1.0, vector(flight.carried[flight.parent[agent], segment], 0, dimension))
-            thrust, held = math.sqrt(dot(control, control)), (late - early) * flight.step
+            thrust, held = length(control), (late - early) * flight.step
             effort += (late - early) * dot(weights, (control[0] ** 2, control[1] ** 2, control[2] ** 2))
             for k in range(early, late + (segment == segments - 1)):
                 time = (k - early) * flight.step
                 pace = plus(velocity, time, control)
-                speed = math.sqrt(dot(pace, pace)) + demands.speed_radii[kind, k]
+                speed = length(pace) + demands.speed_radii[kind, k]
                 push = thrust + demands.control_radii[kind, k] if k < late else 0.0
                 greatest[0, k], greatest[1, k] = max(greatest[0, k], speed), max(greatest[1, k], push)
                 if speed > fastest[0]:
@@ -168,7 +169,7 @@ def _check_containment(flight: Flight, tubes: _Tubes, members: Ints, frames: Flo
                 centre = whiten(factor, offset)
                 if agent < 0:
                     shape = _tube_shape(tubes, member, segment, (k - early) / (late - early))
-                elif math.sqrt(dot(centre, centre)) * minor + flight.radii[kind, k] <= minor - max(enough, 0.0):
+                elif length(centre) * minor + flight.radii[kind, k] <= minor - max(enough, 0.0):
                     continue
                 else:
                     shape = _six(tubes.agent_shapes[kind, k])

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from dhdc_ros.errors import InputError
 from dhdc_ros.model.arrays import Floats, Ints
 from dhdc_ros.model.distance import build_field, distances
 from dhdc_ros.model.dynamics import propagate_covariances, transition
+from dhdc_ros.model.gaussians import square_roots
 from dhdc_ros.model.plan import Plan
 from dhdc_ros.safety.findings import TOLERANCE
 
@@ -59,9 +59,9 @@ def fly(plan: Plan, agents: Ints, rollouts: int, random: np.random.Generator) ->
     """For steps 0 to N: the planned states (n, 2D) of these agents, and their noisy states (rollouts, n, 2D)."""
     scenario, kind = plan.scenario, plan.scenario.kind[agents]
     a, b = transition(scenario.step, scenario.dimension)
-    means, feedforward, noise = scenario.starts[agents], plan.feedforward(agents), _root(scenario.noise)
+    means, feedforward, noise = scenario.starts[agents], plan.feedforward(agents), square_roots(scenario.noise)
     shape = (rollouts, *means.shape)
-    states = means + _apply(_root(scenario.start_covariances[kind]), random.standard_normal(shape))
+    states = means + _apply(square_roots(scenario.start_covariances[kind]), random.standard_normal(shape))
     yield means, states
     for k in range(plan.steps):
         controls = feedforward[:, k] + _apply(plan.gains[kind, k], states - means)
@@ -112,6 +112,8 @@ def _count(plan: Plan, agents: Ints, rollouts: int, random: np.random.Generator)
 
 def _collisions(before: tuple[Floats, ...], after: tuple[Floats, ...], clearance: float) -> Ints:
     """One number for each pair and rollout that collides during a step. The means rule out most pairs at once."""
+    from scipy.spatial import cKDTree  # slow to load, and a verdict without rollouts needs none
+
     (early, first, _), (late, second, _) = before, after
     stray, travel = np.maximum(before[2], after[2]), late - early
     reach = clearance + 2 * stray.max() + np.linalg.norm(travel - travel.mean(0), axis=1).max()
@@ -135,9 +137,3 @@ def _dot(left: Floats, right: Floats) -> Floats:
 def _apply(matrices: Floats, vectors: Floats) -> Floats:
     """Each agent's matrix (n, a, b) times its vectors (rollouts, n, b)."""
     return (vectors.swapaxes(0, 1) @ matrices.swapaxes(1, 2)).swapaxes(0, 1)
-
-
-def _root(covariances: Floats) -> Floats:
-    """A factor F with F F^T = covariance, which may be singular."""
-    values, vectors = np.linalg.eigh(covariances)
-    return vectors * np.sqrt(values.clip(min=0))[..., None, :]

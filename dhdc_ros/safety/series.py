@@ -25,14 +25,14 @@ class Series:
     greatest_acceleration: Floats  # (N,): likewise, feedback included
 
 
-def step_series(plan: Plan, workers: int | None = None) -> Series:
+def step_series(plan: Plan) -> Series:
     """Measure a plan, whether or not it is safe. It takes about as long as the certificate."""
     if flaw := first_flaw(plan):
         raise InputError(f"{plan.scenario.source}: the plan is malformed: {flaw}")
     spreads = propagate_spreads(plan.scenario, plan.gains)
     flight = flight_of(plan, spreads)
-    motion = check_agents(plan, flight, spreads, workers)[1]
-    gaps, distances = nearest_pairs(plan, flight, build_field(()), workers).T
+    motion = check_agents(plan, flight, spreads)[1]
+    gaps, distances = nearest_pairs(plan, flight, build_field(())).T
     needed = np.full(len(gaps), float(plan.scenario.agent_clearance))
     np.subtract(distances, gaps, out=needed, where=np.isfinite(gaps))
     return Series(distances, needed, motion.speeds, motion.accelerations)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dhdc_ros.compiled import inner, kernel
-from dhdc_ros.model.arrays import Floats
+from dhdc_ros.model.arrays import Floats, plain
 from dhdc_ros.model.scenario import Scenario
 
 Symmetric = tuple[float, float, float, float, float, float]  # xx, yy, zz, xy, xz, yz
@@ -30,11 +30,6 @@ def propagate_spreads(scenario: Scenario, gains: Floats) -> Spreads:
         starts, plain(gains), noise, weights, float(scenario.step), scenario.alpha
     )
     return Spreads(radii[0], radii[1], np.ascontiguousarray(radii[2, :, :-1]), shapes, finals, efforts)
-
-
-def plain(array: Floats) -> Floats:
-    """The array as kernels are compiled for it: float64, contiguous and writable. Copies only if it must."""
-    return np.require(array, np.float64, ["C", "W"])
 
 
 @inner

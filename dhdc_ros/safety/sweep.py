@@ -1,7 +1,6 @@
 """Follow the fleet through time, proving agents apart from each other, from obstacles and from the bounds."""
 
 import math
-import os
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,10 +10,12 @@ from dhdc_ros.compiled import inner, kernel
 from dhdc_ros.model.arrays import Floats, Ints
 from dhdc_ros.model.distance import Field, next_piece
 from dhdc_ros.model.plan import Plan
+from dhdc_ros.model.vectors import along, dot, length, plus
 from dhdc_ros.safety.approach import DEEPEST, ORIGIN, Curve, gap_floor, least_gap, shapes_of
 from dhdc_ros.safety.findings import BOUNDS, OBSTACLE, SEPARATION, Log, cutoff, empty_log, note
-from dhdc_ros.safety.flight import Flight, along, dot, plus, run_tasks
+from dhdc_ros.safety.flight import Flight
 from dhdc_ros.safety.tree import Boxes, Tree, box_gap, box_radius, build_tree, fit, halve
+from dhdc_ros.threads import run_in_threads, workers
 
 _TASKS = 8  # stretches of time
 _MEMORY = 2**30  # bytes, for the boxes of all threads together
@@ -38,18 +39,18 @@ class _Work(NamedTuple):
     nearest: Floats  # (N+1, 2): each step's least gap, and the distance that has it; empty unless wanted
 
 
-def sweep(plan: Plan, flight: Flight, field: Field, workers: int | None) -> list[Log]:
+def sweep(plan: Plan, flight: Flight, field: Field) -> list[Log]:
     """The findings on separation, obstacles and bounds."""
-    return [log for log, _ in _run(plan, flight, field, workers, 0)]
+    return [log for log, _ in _run(plan, flight, field, 0)]
 
 
-def nearest_pairs(plan: Plan, flight: Flight, field: Field, workers: int | None) -> Floats:
+def nearest_pairs(plan: Plan, flight: Flight, field: Field) -> Floats:
     """(N+1, 2): at each step the least gap of any pair over what it needs, and that pair's distance."""
-    found = np.array([nearest for _, nearest in _run(plan, flight, field, workers, plan.steps + 1)])
+    found = np.array([nearest for _, nearest in _run(plan, flight, field, plan.steps + 1)])
     return found[found[..., 0].argmin(0), np.arange(plan.steps + 1)]
 
 
-def _run(plan: Plan, flight: Flight, field: Field, workers: int | None, instants: int) -> list[tuple[Log, Floats]]:
+def _run(plan: Plan, flight: Flight, field: Field, instants: int) -> list[tuple[Log, Floats]]:
     scenario, tree = plan.scenario, build_tree(plan.hierarchy, flight.kind)
     clearances = float(scenario.agent_clearance), float(scenario.obstacle_clearance)
     room = _Room(field, shapes_of(field.pieces, scenario.bounds), *clearances)
@@ -70,7 +71,7 @@ def _run(plan: Plan, flight: Flight, field: Field, workers: int | None, instants
 
     edges = np.unique(np.linspace(0, segments, _TASKS + 1).astype(int)).tolist()
     affordable = max(_MEMORY // (40 * dimension * len(tree.rows)), 2)
-    return run_tasks(follow, pairwise(edges), min(workers or os.cpu_count() or 1, affordable))
+    return run_in_threads(follow, pairwise(edges), min(workers(), affordable))
 
 
 @kernel
@@ -161,7 +162,7 @@ def _meet(
         widest = -math.inf
         for k in range(steps + 1):
             apart = along(offset[0], offset[1], offset[2], float(k))
-            distance = math.sqrt(dot(apart, apart))
+            distance = length(apart)
             if distance - work.needed[k] < work.nearest[early + k, 0]:
                 work.nearest[early + k, 0], work.nearest[early + k, 1] = distance - work.needed[k], distance
             widest = max(widest, work.nearest[early + k, 0])
@@ -187,7 +188,7 @@ def _avoid(
         radius = box_radius(tree, boxes, item) if item < nodes else boxes.halves[tree.rows[item], 0, 0]
         radius += clearance - room.agent_clearance / 2
         centre, pace = along(curve[0], curve[1], curve[2], steps / 2), plus(curve[1], steps / 2, curve[2])
-        reach = radius + steps / 2 * (math.sqrt(dot(pace, pace)) + steps / 4 * math.sqrt(dot(curve[2], curve[2])))
+        reach = radius + steps / 2 * (length(pace) + steps / 4 * math.sqrt(dot(curve[2], curve[2])))
         least, when, culprit, cursor = math.inf, 0.0, -1, 0
         while True:
             if promise == OBSTACLE:

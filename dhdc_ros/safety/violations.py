@@ -40,11 +40,6 @@ class Margin:
 class Violation(Margin):
     """A broken promise. That of a malformed plan has kind "structure", no members and no place."""
 
-    @property
-    def amount(self) -> float:
-        """By how much it is broken."""
-        return -self.value
-
 
 def malformed(flaw: str) -> Violation:
     return Violation("structure", (), 0, -np.inf, "", (), f"the plan is malformed: {flaw}")

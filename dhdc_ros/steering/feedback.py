@@ -6,8 +6,6 @@ is from the optimum, and a dual value above any feasible cost proves that there 
 """
 
 import math
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -18,6 +16,7 @@ from dhdc_ros.model.arrays import Flags, Floats, Ints
 from dhdc_ros.model.dynamics import transition
 from dhdc_ros.steering.feedback_kernels import advance, invert, predict, respond, symmetric_product
 from dhdc_ros.steering.feedback_problem import FeedbackProblem, gains_in_seconds
+from dhdc_ros.threads import run_in_threads
 
 _GAP = 3e-3  # of the cost
 _AIM = 1 - 1e-4  # Newton aims inside the bounds, so that its iterates come to meet them strictly
@@ -53,8 +52,7 @@ def solve_feedback(problem: FeedbackProblem) -> tuple[Floats, Flags]:
             gains[kind][:, axes[:, None], np.concatenate([axes, axes + dimension])] = found
         return True
 
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        return gains, np.array(list(pool.map(solve_kind, range(kinds))))
+    return gains, np.array(run_in_threads(solve_kind, range(kinds)))
 
 
 def _independent_axes(problem: FeedbackProblem) -> list[Ints]:

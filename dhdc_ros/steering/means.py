@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from dhdc_ros.compiled import inner, kernel
+from dhdc_ros.compiled import inner, kernel, lean
 from dhdc_ros.model.arrays import Floats, Ints
 from dhdc_ros.model.consensus import Proposal, are_indices
 from dhdc_ros.steering import rounds
@@ -137,7 +137,7 @@ def _growth(group: Group) -> float:
     return 1.015 if math.isfinite(group.stride) else 1 + max(0.02, min(0.05, 0.2 / math.sqrt(len(group.guess))))
 
 
-@inner
+@lean
 def _tuning(group: Group, state: Floats) -> Tuning:
     first = _GUIDED_STIFFENING if math.isfinite(group.stride) else _FIRST_STIFFENING
     stiffening = min(_growth(group) ** state[_ROUND], _LAST_STIFFENING)
@@ -148,13 +148,13 @@ def _tuning(group: Group, state: Floats) -> Tuning:
     return Tuning(first * stiffening, margin, -1.0 if state[_TRY] == 1 else 1.0)
 
 
-@inner
+@lean
 def _drag(group: Group, state: Floats) -> float:
     """Grows with the penalty, so that late corrections stay local instead of swinging the whole path."""
     return 4 * (_tuning(group, state).stiffening - _FIRST_STIFFENING) * rounds.BEAM_STIFFNESS / group.guess.shape[2]
 
 
-@inner
+@lean
 def _judge(scene: Scene, group: Group, reports: Floats, copies: int, state: Floats) -> int:
     """Decide from the residuals what to do with this iterate, and advance the state to the next round."""
     violation, effort = 0.0, 0.0
@@ -204,7 +204,7 @@ def _ceiling(scene: Scene, group: Group, effort: float) -> float:
     return (3 if math.isfinite(group.tube[0]) else 12) * (effort + swerves)
 
 
-@inner
+@lean
 def _act(
     verdict: int,
     group: Group,

@@ -11,11 +11,11 @@ and the like ceilings on the velocity block and on Y_k. The first constraint hol
 """
 
 import math
-import warnings
 
 import cvxpy as cp
 import numpy as np
 
+from dhdc_ros.model import convex
 from dhdc_ros.model.arrays import Flags, Floats
 from dhdc_ros.model.dynamics import propagate_covariances, transition
 from dhdc_ros.steering.feedback_problem import FeedbackProblem, gains_in_seconds
@@ -66,13 +66,7 @@ def _solve(problem: FeedbackProblem, aim: float) -> Floats | None:
             if math.isfinite(ceiling):
                 constraints.append(block << ceiling * np.eye(dimension))
     program = cp.Problem(cp.Minimize(cp.sum([cp.diag(y_k) @ problem.weights for y_k in y])), constraints)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # an inaccurate answer is caught when its covariance is propagated
-            program.solve(solver=cp.CLARABEL)
-    except cp.SolverError:
-        return None
-    if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+    if not convex.solve(program, cp.CLARABEL):  # an inaccurate answer is caught when its covariance is propagated
         return None
     values = np.array([z.value for z in joint[:-1]])
     return values[:, size:, :size] @ np.linalg.pinv(values[:, :size, :size], 1e-8, hermitian=True)

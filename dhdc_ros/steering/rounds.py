@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhdc_ros.compiled import inner, kernel
+from dhdc_ros.compiled import inner, kernel, lean
 from dhdc_ros.model.arrays import Floats, Ints, Vector
 from dhdc_ros.model.vectors import dot, plus
 from dhdc_ros.steering.contacts import ACCELERATION, OBSTACLE, SIBLING, SPEED, blend, measure, unpack
@@ -188,7 +188,7 @@ def _damp_long_steps(steps: Floats, stride: float, damping: Floats) -> bool:
     return again
 
 
-@inner
+@lean
 def open_reports(scene: Scene, group: Group, points: Floats, first: int, last: int, reports: Floats) -> None:
     """Write each member's effort in its report, and clear its violation."""
     effort = scene.spline.effort

@@ -7,7 +7,6 @@ segment depends on three of them, so every linear system is five-diagonal. Time 
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from dhdc_ros.model.arrays import Floats, Ints, spatial
 
@@ -49,14 +48,25 @@ def build_spline(knots: Ints, step: float) -> Spline:
     for k, curvature in enumerate(2 * basis[:, 2] / spans[:, None] ** 1.5):
         hessian[k : k + 3, k : k + 3] += np.outer(curvature, curvature)
     effort = np.stack([np.r_[np.zeros(band), np.diagonal(hessian, band)] for band in range(3)], axis=1)
-    inverse = np.zeros_like(hessian)
-    if segments > 2:
-        upper = effort[2:-2, ::-1].T[-min(3, segments - 2) :]
-        inverse[2:-2, 2:-2] = scipy.linalg.solveh_banded(upper, np.eye(segments - 2))
+    inverse = _free_inverse(effort)
     fixed = [0, 1, segments, segments + 1]
     response = np.eye(segments + 2)[fixed] - hessian[fixed] @ inverse
     compliance = np.stack([inverse[k : k + 3, k : k + 3] for k in range(segments)])
     return Spline(float(knots[-1] * step), times, basis, effort, compliance, response)
+
+
+def _free_inverse(effort: Floats) -> Floats:
+    """The inverse of H over the free control points, by L D L^T. SciPy would add a third to the start-up."""
+    size = len(effort)
+    pivots, near, far, inverse = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros((size, size))
+    for row in range(2, size - 2):
+        coupling = effort[row, 1] - effort[row, 2] * near[row - 1]
+        near[row], far[row] = coupling * pivots[row - 1], effort[row, 2] * pivots[row - 2]
+        pivots[row] = 1 / (effort[row, 0] - coupling * near[row] - effort[row, 2] * far[row])
+        inverse[row] = (np.arange(size) == row) - near[row] * inverse[row - 1] - far[row] * inverse[row - 2]
+    for row in range(size - 3, 1, -1):
+        inverse[row] = pivots[row] * inverse[row] - near[row + 1] * inverse[row + 1] - far[row + 2] * inverse[row + 2]
+    return inverse
 
 
 def connect(spline: Spline, starts: Floats, goals: Floats) -> Floats:

@@ -1,19 +1,29 @@
 import os
 import signal
-import sys
 
 import pytest
 from support.files import run_python, write
 
 from dhdc_ros import InputError
-from dhdc_ros.formats.atomic import atomic_file, atomic_folder, atomic_path, check_writable
+from dhdc_ros.formats.atomic import atomic_file, atomic_folder, check_writable
 
 KILLED = """import os, signal
-from dhdc_ros.formats.atomic import atomic_file, atomic_path
-with {}(sys.argv[1]) as draft:
-    draft.write_bytes(b"new") if hasattr(draft, "write_bytes") else (draft.write(b"new"), draft.flush())
+from dhdc_ros.formats.atomic import atomic_file
+if sys.argv[2] == "False":
+    vars(os).pop("O_TMPFILE", None)
+with atomic_file(sys.argv[1]) as draft:
+    draft.write(b"new")
+    draft.flush()
     os.kill(os.getpid(), signal.SIGKILL)
 """
+
+
+@pytest.fixture(params=[True, False])
+def unnamed(request, monkeypatch):
+    """Whether the system has files without a name."""
+    if not request.param:
+        monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+    return hasattr(os, "O_TMPFILE")
 
 
 @pytest.fixture
@@ -21,28 +31,27 @@ def old(tmp_path):
     return write(tmp_path / "plan.h5", "old")
 
 
-def test_the_new_file_appears_only_at_the_end_with_the_old_permissions(old):
+def test_the_new_file_appears_only_at_the_end_with_the_old_permissions(old, unnamed):
     old.chmod(0o640)
-    with atomic_path(old) as draft:
-        draft.write_text("new")
-        assert draft.suffix == ".h5" and old.read_text() == "old"
+    with atomic_file(old) as draft:
+        draft.write(b"new")
+        draft.flush()
+        assert old.read_text() == "old"
     assert old.read_text() == "new" and old.stat().st_mode & 0o777 == 0o640
     assert os.listdir(old.parent) == ["plan.h5"]
 
 
-@pytest.mark.parametrize("writer", [atomic_path, atomic_file])
-def test_an_interruption_keeps_the_old_file(old, writer):
-    with pytest.raises(KeyboardInterrupt), writer(old) as draft:
-        draft.write_text("new") if writer is atomic_path else draft.write(b"new")
+def test_an_interruption_keeps_the_old_file(old, unnamed):
+    with pytest.raises(KeyboardInterrupt), atomic_file(old) as draft:
+        draft.write(b"new")
         raise KeyboardInterrupt
     assert old.read_text() == "old" and os.listdir(old.parent) == ["plan.h5"]
 
 
-@pytest.mark.parametrize("writer", ["atomic_path", "atomic_file"])
-def test_a_kill_keeps_the_old_file_and_its_litter_does_not_last(old, writer):
-    assert run_python(KILLED.format(writer), old).returncode == -signal.SIGKILL
+def test_a_kill_keeps_the_old_file_and_its_litter_does_not_last(old, unnamed):
+    assert run_python(KILLED, old, str(unnamed)).returncode == -signal.SIGKILL
     assert old.read_text() == "old"
-    assert len(os.listdir(old.parent)) == (1 if writer == "atomic_file" and sys.platform == "linux" else 2)
+    assert len(os.listdir(old.parent)) == (1 if unnamed else 2)
     with atomic_file(old) as file:
         file.write(b"next")
     assert old.read_text() == "next" and os.listdir(old.parent) == ["plan.h5"]

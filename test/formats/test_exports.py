@@ -19,6 +19,7 @@ from dhdc_ros.formats.export_csv import text_cell
 from dhdc_ros.formats.exports import FORMATS
 from dhdc_ros.formats.polynomials import fit_pieces
 from dhdc_ros.model.obstacles import Ball, Box
+from dhdc_ros.progress import no_progress
 
 EVERYONE = np.arange(4)
 
@@ -141,7 +142,7 @@ def test_fitted_curves_are_checked_again(change, message):
     curves = [mean_path(plan, agent, 1.0) for agent in range(2)]
     stricter = dataclasses.replace(plan, scenario=dataclasses.replace(plan.scenario, **change))
     with pytest.raises(PlanningError, match=message):
-        check_clearance(stricter, curves, batches.no_progress)
+        check_clearance(stricter, curves, no_progress)
 
 
 def test_files_of_an_earlier_export_are_pointed_out(tmp_path, caplog):

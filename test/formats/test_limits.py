@@ -2,7 +2,7 @@ import os
 
 from support.files import MAP_KEYS, ROOT, run_python, write
 
-from dhdc_ros.formats import limits
+from dhdc_ros.model import limits
 
 CAPPED = """import resource
 import dhdc_ros.formats.map_file, dhdc_ros.formats.plan_file, dhdc_ros.formats.table_arrow

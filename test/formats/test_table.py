@@ -3,7 +3,8 @@ import pytest
 from support.files import assert_same, write
 
 from dhdc_ros import InputError, scenario_from_dict
-from dhdc_ros.formats import limits, table
+from dhdc_ros.formats import table
+from dhdc_ros.model import limits
 
 HEADER = "name,clique,start_x,start_y,goal_x,goal_y\n"
 CLEAN = HEADER + "Zoë,east/a,-1.5,0.125,1250.5,2\n007,west,3,-2.5,0.001,4\n"

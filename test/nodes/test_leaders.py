@@ -74,7 +74,8 @@ def test_a_restarted_host_rejoins_and_the_plan_is_the_one_of_memory(wanted, stac
     assert_same_plan(made, wanted)
 
     # Every sibling's copies have come from its own node, and some are of a clique that the other process leads.
-    assert {"dhdc_leader", *(f"dhdc_leader_c{number}" for number in range(5))} <= set(probe.node.get_node_names())
+    leaders = {"dhdc_leader", *(f"dhdc_leader_c{number}" for number in range(5))}
+    probe.wait(lambda: leaders <= set(probe.node.get_node_names()))  # DDS tells of nodes later than of their topics
     copied = {(heard.sender, heard.values[0]) for heard in copies if heard.rows}
     assert any(sender % 2 != member % 2 for sender, member in copied)
 

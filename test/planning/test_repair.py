@@ -83,7 +83,7 @@ def test_a_crew_that_hides_a_collision_gets_no_plan_past_the_certificate():
         pass
 
     with pytest.raises(PlanningError, match="not certified"):
-        plan_with(Careless(Pool(1), quiet), make_scenario(ring(2, 2), -ring(2, 2)), "fast", False, 1, quiet)
+        plan_with(Careless(Pool(), quiet), make_scenario(ring(2, 2), -ring(2, 2)), "fast", False, quiet)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from dhdc_ros.model.gaussians import spread_covariance
 from dhdc_ros.model.hierarchy import Hierarchy
 from dhdc_ros.model.obstacles import Ball, Box, OccupancyMap
 from dhdc_ros.safety.certificate import MOST_VIOLATIONS, certify, require_certified
+from dhdc_ros.threads import using_workers
 
 STARTS = np.array([[0, 0], [0, 1], [0, 5], [0, 6]])
 
@@ -91,7 +92,7 @@ def test_a_missed_goal_position_or_velocity_is_found(column):
     plan.scenario.goals[3, column] += 1e-5
     (violation,) = certify(plan).violations
     assert (violation.kind, violation.members, violation.step) == ("goal", (2 + 3,), 100)
-    assert violation.amount == pytest.approx(1e-5)
+    assert -violation.value == pytest.approx(1e-5)
 
 
 def test_agents_that_pass_through_each_other_between_steps_are_caught():
@@ -99,7 +100,7 @@ def test_agents_that_pass_through_each_other_between_steps_are_caught():
     means = plan.means(np.arange(2))
     assert np.linalg.norm(means[0, :, :2] - means[1, :, :2], axis=1).min() > 1
     (violation,) = certify(plan).violations
-    assert violation.amount == pytest.approx(0.1, rel=2e-3)
+    assert -violation.value == pytest.approx(0.1, rel=2e-3)
     assert violation.place == pytest.approx((0, 0.025))
     assert "agent 'r0' and agent 'r1'" in violation.message
     assert "between steps 4 and 5" in violation.message
@@ -208,10 +209,12 @@ def test_assigned_goals_are_followed():
 def test_violations_are_capped_and_do_not_depend_on_the_workers():
     points = np.random.default_rng(0).uniform(0, 3, (2, 300, 2))
     plan = straight_plan(make_scenario(*points))
-    certificate = certify(plan, workers=1)
+    with using_workers(1):
+        certificate = certify(plan)
     assert certificate.truncated
     assert len({violation.members for violation in certificate.violations}) == MOST_VIOLATIONS
-    assert certificate == certify(plan, workers=3)
+    with using_workers(3):
+        assert certificate == certify(plan)
 
 
 def test_the_refusal_says_who_where_and_what_to_change():

@@ -15,14 +15,14 @@ from dhdc_ros.model.arrays import Floats, Ints
 from dhdc_ros.model.hierarchy import ROOT
 from dhdc_ros.model.plan import Plan
 from dhdc_ros.model.scenario import Scenario
-from dhdc_ros.planning.crew import Draft, Estimate, Progress
+from dhdc_ros.planning.crew import Draft, Estimate
 from dhdc_ros.planning.design import Design, Outline
 from dhdc_ros.planning.leaders.mailbox import check_outline
 from dhdc_ros.planning.leaders.messages import Brief, Estimated, Result, Stage, Status, Task
 from dhdc_ros.planning.leaders.roster import Roster, place_leaders
 from dhdc_ros.planning.leaders.watch import Watch
 from dhdc_ros.planning.planner import plan_with
-from dhdc_ros.planning.pool import usable_cores
+from dhdc_ros.progress import Progress
 from dhdc_ros.steering.group import Batch
 
 _MOST_RESTARTS = 5  # in one plan
@@ -53,7 +53,7 @@ class LeaderCrew:
         self._plan, self._robots, self._progress, self._restarts = plan_id, robots, progress, 0
         self._steered: list[tuple[weakref.ref[Floats], Design, Batch]] = []
         with self._resting_after_failure():
-            plan = plan_with(self, scenario, solver, False, usable_cores(), progress)
+            plan = plan_with(self, scenario, solver, False, progress)
             # A search for the shortest horizon may settle on an attempt before its last.
             controls, design, top = next(made for made in self._steered if made[0]() is plan.controls)
             if controls is not self._steered[-1][0]:

@@ -8,14 +8,15 @@ from dhdc_ros.model.arrays import Flags, Floats, Ints
 from dhdc_ros.model.hierarchy import ROOT
 from dhdc_ros.model.plan import Plan
 from dhdc_ros.planning import downward, upward
-from dhdc_ros.planning.crew import Draft, LocalCrew, Progress, Residuals
+from dhdc_ros.planning.crew import Draft, LocalCrew, Residuals
 from dhdc_ros.planning.design import Outline
 from dhdc_ros.planning.leaders.mailbox import Mailbox
 from dhdc_ros.planning.leaders.messages import Estimated, Release, Result, Stage, Trajectory
 from dhdc_ros.planning.leaders.roster import subtree_design
 from dhdc_ros.planning.leaders.rounds import Waiting, finite
-from dhdc_ros.planning.pool import Pool, usable_cores
+from dhdc_ros.planning.pool import Pool
 from dhdc_ros.planning.solvers import PathConsensus, find_solver
+from dhdc_ros.progress import Progress
 from dhdc_ros.steering import spline as splines
 from dhdc_ros.steering.group import Batch
 
@@ -30,7 +31,7 @@ class Leader:
         self._children = self._roster.children(clique)
         self._cliques, self._agents = self._roster.charge(clique)
         self._below = None if self._children else subtree_design(design, clique, self._cliques, self._agents)
-        self._crew = LocalCrew(Pool(usable_cores()), progress)
+        self._crew = LocalCrew(Pool(), progress)
 
     def work(self) -> Waiting[None]:
         """Ends early if a clique is crowded: the supervisor then changes the hierarchy."""

@@ -6,13 +6,12 @@ from itertools import cycle
 
 import numpy as np
 
-from dhdc_ros.errors import InputError
+from dhdc_ros.errors import InputError, listed
 from dhdc_ros.model.arrays import Ints
 from dhdc_ros.model.distance import build_field
 from dhdc_ros.model.hierarchy import ROOT, Hierarchy
 from dhdc_ros.planning.design import Design
 
-ROOT_PATH = "/"
 _MOST_LEADERS = 128  # each is a node with a dozen topics to discover
 _SMALL_FLEET = 256  # agents: up to here every clique has a leader
 _SUBTREE = 1024  # agents: in a larger fleet, one leader solves so many in memory
@@ -58,16 +57,12 @@ class Roster:
     def naming(self, leaders: Sequence[int]) -> str:
         """For messages."""
         names = ["the root" if leader == ROOT else repr(self.hierarchy.path(leader)) for leader in leaders[:4]]
-        more = f" and {len(leaders) - 4} more" if len(leaders) > 4 else ""
-        return f"the leader{'s' * (len(leaders) > 1)} of {', '.join(names)}{more}"
+        return f"the leader{'s' * (len(leaders) > 1)} of {listed(names, len(leaders))}"
 
 
 def choose_leaders(hierarchy: Hierarchy) -> list[int]:
     """The root, and level after level for as long as there are not too many. Siblings are next to each other."""
-    sizes = np.bincount(hierarchy.parent % (hierarchy.cliques + 1), minlength=hierarchy.cliques + 1)
-    for level in reversed(hierarchy.levels):
-        np.add.at(sizes, hierarchy.clique_parent[level], sizes[level])
-    delegating = sizes > (_SUBTREE if len(hierarchy.parent) > _SMALL_FLEET else 0)
+    delegating = hierarchy.population > (_SUBTREE if len(hierarchy.parent) > _SMALL_FLEET else 0)
     delegating[ROOT] = True
     leaders = [ROOT]
     for level in hierarchy.levels:

@@ -20,6 +20,7 @@ from dhdc_ros.planning.design import Design
 from dhdc_ros.planning.downward import pose_root
 from dhdc_ros.planning.feedback import Feedback
 from dhdc_ros.planning.pool import Pool
+from dhdc_ros.progress import no_progress
 from dhdc_ros.safety.certificate import certify
 from dhdc_ros.steering.means import MeanConsensus
 from dhdc_ros.steering.spline import connect
@@ -55,7 +56,7 @@ def warm_up_certificate() -> None:
         clique_controls=np.zeros((1, design.steps, 2)),
         clique_covariances=np.tile(np.eye(2), (1, len(design.knots), 1, 1)),
     )
-    certify(standing, 1)
+    certify(standing)
 
 
 def _locks(descriptor: int, kind: int) -> bool:
@@ -67,7 +68,7 @@ def _locks(descriptor: int, kind: int) -> bool:
 
 
 def _sweep(design: Design) -> None:
-    crew = LocalCrew(Pool(1), lambda *_: None)
+    crew = LocalCrew(Pool(), no_progress)
     top = crew.estimate(design).top
     batch = pose_root(design, top, connect(design.scene.spline, top.states[:, 0], top.states[:, 1]), np.inf)
     crew.steer(design, batch)

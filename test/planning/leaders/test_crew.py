@@ -12,9 +12,7 @@ from dhdc_ros.errors import FaultError, PlanningError
 from dhdc_ros.flight.policies import PolicySet
 from dhdc_ros.formats.scenario_file import load_scenario
 from dhdc_ros.planning import upward
-from dhdc_ros.planning.leaders import crew as leader_crew
-from dhdc_ros.planning.leaders import roster as leader_roster
-from dhdc_ros.planning.leaders import watch as leader_watch
+from dhdc_ros.planning.leaders import crew, roster, watch
 from dhdc_ros.planning.leaders.messages import Estimated, Release, Result, Stage, Trajectory, Variables
 from dhdc_ros.planning.planner import plan
 
@@ -63,13 +61,13 @@ def test_a_repair_changes_the_leaders():
 
 
 def test_an_earlier_attempt_is_released_if_it_is_the_one_chosen(monkeypatch):
-    def plan_twice(crew, scenario, *rest):
-        chosen = plan_with(crew, scenario, *rest)
-        plan_with(crew, crossing(steps=60), *rest)
+    def plan_twice(leaders, scenario, *rest):
+        chosen = plan_with(leaders, scenario, *rest)
+        plan_with(leaders, crossing(steps=60), *rest)
         return chosen
 
-    plan_with = leader_crew.plan_with
-    monkeypatch.setattr(leader_crew, "plan_with", plan_twice)
+    plan_with = crew.plan_with
+    monkeypatch.setattr(crew, "plan_with", plan_twice)
     with Network() as network:
         made = network.plan(crossing(speed_limit=6.0, steps=None))
     assert_same_plan(made, plan(crossing(speed_limit=6.0, steps=None)))
@@ -77,7 +75,7 @@ def test_an_earlier_attempt_is_released_if_it_is_the_one_chosen(monkeypatch):
 
 
 def test_below_the_upper_levels_a_leader_solves_its_subtree_in_memory(monkeypatch):
-    monkeypatch.setattr(leader_roster, "_MOST_LEADERS", 4)
+    monkeypatch.setattr(roster, "_MOST_LEADERS", 4)
     scenario = load_scenario("obstacles_144")
     with Network() as network:
         made = network.plan(scenario)
@@ -195,7 +193,7 @@ def test_siblings_that_cannot_hear_each_other_are_named(monkeypatch):
     def tamper(message, host):
         return [] if isinstance(message, Variables) and network.crew.placement[message.sender] != host else [message]
 
-    monkeypatch.setattr(leader_watch, "_STALLING", 0.05)
+    monkeypatch.setattr(watch, "_STALLING", 0.05)
     named = pytest.raises(FaultError, match=r"stood still for 3 s: host 'one' waits for the leader of 'west'")
     with Network({"one": (), "two": ("west",)}, 60.0, tamper) as network, named:
         network.plan(crossing())

@@ -1,4 +1,4 @@
-"""The most that the readers accept. Each is far above real use, and is checked before the work that it bounds."""
+"""The most that is accepted. Each is far above real use, and is checked before the work that it bounds."""
 
 MIB = 2**20
 

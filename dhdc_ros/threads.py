@@ -1,0 +1,51 @@
+"""Work shared among this machine's cores. Kernels release the GIL, so threads use them all and share the arrays."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+Job = TypeVar("Job")
+Answer = TypeVar("Answer")
+
+_CHOSEN: ContextVar[int | None] = ContextVar("workers", default=None)
+
+
+def workers() -> int:
+    """How many threads to use: as `using_workers` says, or else one for each core that this process may run on."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _CHOSEN.get() or cores or 1
+
+
+@contextmanager
+def using_workers(count: int | None) -> Iterator[None]:
+    """For all that this thread starts within the block. None changes nothing."""
+    before = _CHOSEN.set(count or _CHOSEN.get())
+    try:
+        yield
+    finally:
+        _CHOSEN.reset(before)
+
+
+def in_threads(work: Callable[[Job], Answer], jobs: Iterable[Job], count: int | None = None) -> Iterator[Answer]:
+    """The answers, in the order of the jobs. Cut the jobs without regard to `workers`, and no result depends on it."""
+    count = count or workers()
+    if count == 1:
+        yield from map(work, jobs)
+        return
+    threads = ThreadPoolExecutor(count)
+    try:
+        yield from threads.map(work, jobs)
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+
+
+def run_in_threads(work: Callable[[Job], Answer], jobs: Iterable[Job], count: int | None = None) -> list[Answer]:
+    return list(in_threads(work, jobs, count))
+
+
+def slices(count: int, size: int) -> list[slice]:
+    """From 0 to `count`, `size` at a time."""
+    return [slice(first, min(first + size, count)) for first in range(0, count, size)]
