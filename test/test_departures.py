@@ -72,7 +72,9 @@ def test_4_a_fit_without_clearances_leaves_no_gap_to_siblings_or_obstacles():
 
 def test_5_twenty_rounds_at_rho_1000_are_neither_safe_nor_near_the_optimum():
     grid = 0.6 * np.indices((4, 4)).reshape(2, -1).T
-    scene, group = pose(grid, np.random.default_rng(0).permutation(grid))
+    random = np.random.default_rng(0)
+    goals = random.permutation(grid)
+    scene, group = pose(grid + random.uniform(-0.05, 0.05, grid.shape), goals)  # or rounding would settle its ties
     literal, product = solved(PaperMeans(scene, group, PAPERS_RULES)), solved(MeanConsensus(scene, group))
     assert least_gap(scene, literal.points) < 0 <= least_gap(scene, product.points)
     assert effort(scene, group, literal.points) > 1.3 * effort(scene, group, product.points)

@@ -27,6 +27,13 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
+    from dhdc_ros.threads import using_workers
+
+    with using_workers(arguments.workers):
+        return _plan(arguments)
+
+
+def _plan(arguments: argparse.Namespace) -> Outcome:
     from dhdc_ros.formats.atomic import check_writable
     from dhdc_ros.formats.scenario_file import load_scenario
 
@@ -50,7 +57,6 @@ def run(arguments: argparse.Namespace) -> Outcome:
             scenario,
             solver=arguments.solver,
             flat=arguments.flat,
-            workers=arguments.workers,
             scheduler=arguments.scheduler,
             progress=progress,
         )

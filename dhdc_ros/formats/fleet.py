@@ -1,5 +1,6 @@
 """The `agents` of a scenario, from a list, a CSV file, or separate starts and goals."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +17,10 @@ from dhdc_ros.formats.text import shown
 from dhdc_ros.model import limits
 from dhdc_ros.model.arrays import Floats, Ints, Names
 from dhdc_ros.model.hierarchy import Hierarchy
+from dhdc_ros.threads import run_in_threads
+
+_PLAIN_PART = rf"[!-.0-~]{{1,{limits.NAME_LENGTH}}}"  # printable ASCII, but no space or slash
+_PLAIN_PATH = re.compile(rf"{_PLAIN_PART}(?:/{_PLAIN_PART}){{0,{limits.DEPTH - 1}}}")
 
 ENDS = ("start", "goal")
 AGENT_KEYS = ("name", "clique", *ENDS, "start_velocity", "goal_velocity", "start_covariance", "goal_covariance")
@@ -84,10 +89,13 @@ def _from_csv(path: Path) -> Fleet:
     table = read_table(path, AGENT_COLUMNS)
     dimension = 3 if any(column.endswith("z") for column in table.numbers) else 2
     states = np.zeros((2, table.rows, 2 * dimension))
-    for end, state in zip(ENDS, states, strict=True):
-        state[:, :dimension] = table.vectors(f"{end}_", dimension)
-        if any(column.startswith(f"{end}_velocity") for column in table.numbers):
-            state[:, dimension:] = table.vectors(f"{end}_velocity_", dimension)
+
+    def fill(end: int) -> None:
+        table.vectors(f"{ENDS[end]}_", dimension, states[end, :, :dimension])
+        if any(column.startswith(f"{ENDS[end]}_velocity") for column in table.numbers):
+            table.vectors(f"{ENDS[end]}_velocity_", dimension, states[end, :, dimension:])
+
+    run_in_threads(fill, range(2))
     table.numbers.clear()  # a fifth of the memory of a large fleet
     if table.names is not None:
         check_distinct(table.names, table.place)
@@ -145,12 +153,18 @@ def _hierarchy(cliques: tuple[Sequence[str], Ints] | None, place: Callable[[int]
     cells, index = cliques
     paths = []
     for number, cell in enumerate(cells):
-        path = tidy_name(cell).strip("/")
-        parts = [part.strip() for part in path.split("/")] if path else []
-        fault = f"has more than the limit of {limits.DEPTH} levels" if len(parts) > limits.DEPTH else None
-        if not fault and (len(path) > limits.NAME_LENGTH or not all(parts) or not path.isprintable()):
-            fault = next((f"has a part that {why}" for why in map(name_fault, parts) if why), None)
-        if fault:
-            raise InputError(f"{place(int(np.argmax(index == number)))}: the clique {shown(cell)} {fault}")
-        paths.append("/".join(parts))
+        try:
+            paths.append(cell if _PLAIN_PATH.fullmatch(cell) else _tidy_path(cell))
+        except ValueError as fault:
+            raise InputError(f"{place(int(np.argmax(index == number)))}: the clique {shown(cell)} {fault}") from None
     return Hierarchy.from_paths(paths, index) if any(paths) else None
+
+
+def _tidy_path(cell: str) -> str:
+    path = tidy_name(cell).strip("/")
+    parts = [part.strip() for part in path.split("/")] if path else []
+    if len(parts) > limits.DEPTH:
+        raise ValueError(f"has more than the limit of {limits.DEPTH} levels")
+    for fault in filter(None, map(name_fault, parts)):
+        raise ValueError(f"has a part that {fault}")
+    return "/".join(parts)

@@ -19,6 +19,7 @@ from dhdc_ros.errors import InputError
 from dhdc_ros.formats.atomic import PathLike, atomic_file
 from dhdc_ros.formats.text import HDF5_SIGNATURE, open_input
 from dhdc_ros.model import limits
+from dhdc_ros.threads import in_threads
 
 FORMAT = 1
 _FORMAT_ATTRIBUTE = "dhdc_plan_format"
@@ -28,14 +29,15 @@ _LIBRARY_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, Overf
 
 def write_store(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
     text = json.dumps(header, allow_nan=False).encode()
+    named = {"header": np.frombuffer(text, np.uint8), **arrays}
+    stored = {name: np.ascontiguousarray(array, array.dtype.newbyteorder("<")) for name, array in named.items()}
     with atomic_file(path) as file:
         patient = _PatientFile(file)
         with h5py.File(patient, "w", libver=("v108", "v108")) as store:
             store.attrs[_FORMAT_ATTRIBUTE] = FORMAT
-            for name, array in {"header": np.frombuffer(text, np.uint8), **arrays}.items():
-                array = np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
+            for (name, array), checksums in zip(stored.items(), in_threads(_checksums, stored.values()), strict=True):
                 store.create_dataset(name, data=array, track_times=False)
-                store.create_dataset(f"checksums/{name}", data=_checksums(array), track_times=False)
+                store.create_dataset(f"checksums/{name}", data=checksums, track_times=False)
         if patient.error:
             raise patient.error
 

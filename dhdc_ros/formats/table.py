@@ -39,12 +39,12 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.source}, line {self.line(row)}"
 
-    def vectors(self, prefix: str, dimension: int) -> Floats:
+    def vectors(self, prefix: str, dimension: int, out: Floats | None = None) -> Floats:
         """(M, D) from the columns `prefix` x, y and z."""
         for column in (columns := [prefix + axis for axis in "xyz"[:dimension]]):
             if column not in self.numbers:
                 raise InputError(f"{self.source}: the header has no column {column}")
-        return np.stack([self.numbers[column] for column in columns], axis=1)
+        return np.stack([self.numbers[column] for column in columns], axis=1, out=out)
 
 
 def read_table(path: Path, known: Sequence[str]) -> Table:

@@ -1,5 +1,8 @@
 """The fast way through a large CSV file. Whatever is not plainly clean is left to the tolerant reader."""
 
+import codecs
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +12,12 @@ from pyarrow import csv
 
 from dhdc_ros.errors import InputError
 from dhdc_ros.formats.columns import Layout
+from dhdc_ros.formats.text import as_text
 from dhdc_ros.model import limits
 from dhdc_ros.model.arrays import Floats, Ints, Names
+from dhdc_ros.threads import in_threads, workers
+
+_BLOCK = limits.MIB
 
 Columns = tuple[int, dict[str, Floats], Names | None, tuple[list[str], Ints] | None]
 
@@ -35,46 +42,70 @@ class _NotCleanError(Exception):
 
 
 def _read(path: Path, encoding: str, layout: Layout, decimal_mark: str) -> Columns:
+    parts: dict[str, list[np.ndarray]] = {column: [] for column in layout.positions}
+    paths: dict[str, int] = {}
+    rows = 0
+    with open(path, "rb") as file, file if encoding == "utf-8-sig" else as_text(file, encoding) as stream:
+        blocks = enumerate(_blocks(stream))
+        # A few blocks at a time, so that a file of too many rows is refused before it fills the memory.
+        while some := list(islice(blocks, 8 * workers())):
+            for count, columns, distinct in in_threads(lambda job: _parse(*job, layout, decimal_mark), some):
+                rows += count
+                if rows > limits.AGENTS:
+                    raise InputError(f"{path}: more rows than the limit of {limits.AGENTS:,} agents")
+                if "clique" in columns:
+                    numbers = np.array([paths.setdefault(cell, len(paths)) for cell in distinct])
+                    columns["clique"] = numbers[columns["clique"]]
+                for column, values in columns.items():
+                    parts[column].append(values)
+    if not rows:
+        raise _NotCleanError
+    joined = in_threads(lambda column: np.concatenate(parts.pop(column)), layout.positions)
+    whole = dict(zip(layout.positions, joined, strict=True))
+    cliques = (list(paths), whole["clique"]) if "clique" in whole else None
+    return rows, {column: whole[column] for column in layout.scales}, whole.get("name"), cliques
+
+
+def _blocks(stream: Any) -> Iterator[bytes]:
+    """A stream of text, or of UTF-8, as UTF-8, cut at the ends of lines."""
+    while lines := stream.read(_BLOCK) + stream.readline(limits.CSV_LINE_LENGTH):
+        block = lines if isinstance(lines, bytes) else lines.encode()
+        if not block.endswith(b"\n") and stream.read(1):
+            raise _NotCleanError
+        yield block
+
+
+def _parse(
+    number: int, block: bytes, layout: Layout, decimal_mark: str
+) -> tuple[int, dict[str, np.ndarray], list[str]]:
+    """The rows of one block, its columns, and the distinct cliques that its column of those points to."""
     titles = {position: column for column, position in layout.positions.items()}
     header = [titles.get(position, str(position)) for position in range(layout.width)]
     # Columns of no interest are read too, since a comment or an open quote may hide in them.
     types = {column: arrow.float64() if column in layout.scales else arrow.string() for column in header}
-    parts: dict[str, list[np.ndarray]] = {column: [] for column in layout.positions}
-    paths: dict[str, int] = {}
-    rows = 0
-    with (
-        arrow.OSFile(str(path)) as file,
-        csv.open_csv(
-            file,
-            csv.ReadOptions(
-                skip_rows=layout.lines_before,
-                column_names=header,
-                block_size=4 * limits.MIB,
-                use_threads=False,
-                encoding=encoding.removesuffix("-sig"),
-            ),
-            csv.ParseOptions(delimiter=layout.delimiter),
-            csv.ConvertOptions(column_types=types, null_values=[], decimal_point=decimal_mark),
-        ) as batches,
-    ):
-        for batch in filter(len, batches):
-            rows += len(batch)
-            if rows > limits.AGENTS:
-                raise InputError(f"{path}: more rows than the limit of {limits.AGENTS:,} agents")
-            for column in set(header) - set(layout.scales):
-                _check_plain(batch[column], is_first=column == header[0])
-            for column, held in parts.items():
-                if column == "name":
-                    held.append(_names(batch[column]))
-                elif column == "clique":
-                    held.append(_path_index(batch[column], paths))
-                else:
-                    held.append(batch[column].to_numpy())
-    if not rows:
+    if "clique" in types:
+        types["clique"] = arrow.dictionary(arrow.int32(), arrow.string())
+    if number and block.startswith(codecs.BOM_UTF8):  # pyarrow would drop it
         raise _NotCleanError
-    whole = {column: np.concatenate(parts.pop(column)) for column in layout.positions}
-    cliques = (list(paths), whole["clique"]) if "clique" in whole else None
-    return rows, {column: whole[column] for column in layout.scales}, whole.get("name"), cliques
+    skipped = 0 if number else layout.lines_before
+    table = csv.read_csv(
+        arrow.BufferReader(block),
+        csv.ReadOptions(skip_rows=skipped, column_names=header, block_size=len(block) + 1, use_threads=False),
+        csv.ParseOptions(delimiter=layout.delimiter),
+        csv.ConvertOptions(column_types=types, null_values=[], decimal_point=decimal_mark),
+    )
+    if not len(table):
+        return 0, {}, []
+    cells = {column: table[column].combine_chunks() for column in header}
+    columns, distinct = {column: cells[column].to_numpy() for column in layout.scales}, []
+    if "clique" in cells:
+        columns["clique"], cells["clique"] = cells["clique"].indices.to_numpy(), cells["clique"].dictionary
+        distinct = cells["clique"].to_pylist()
+    for column in set(header) - set(layout.scales):
+        _check_plain(cells[column], is_first=column == header[0])
+    if "name" in cells:
+        columns["name"] = _names(cells["name"])
+    return len(table), columns, distinct
 
 
 def _text(column: Any) -> tuple[Ints, Ints]:
@@ -104,9 +135,3 @@ def _names(column: Any) -> Names:
     if not all(names) or not "".join(names).isprintable():
         raise _NotCleanError
     return np.array(names, np.str_)
-
-
-def _path_index(column: Any, paths: dict[str, int]) -> Ints:
-    encoded = column.dictionary_encode()
-    distinct = encoded.dictionary.to_pylist()
-    return np.array([paths.setdefault(path, len(paths)) for path in distinct])[encoded.indices.to_numpy()]

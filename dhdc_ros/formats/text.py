@@ -71,14 +71,16 @@ def detect_encoding(file: BinaryIO, source: str) -> str:
 
 
 def _first_line_not_in_utf8(file: BinaryIO) -> int | None:
-    decoder, line = codecs.getincrementaldecoder("utf-8")(), 1
+    decoder, done = codecs.getincrementaldecoder("utf-8")(), 0
     try:
         while block := file.read(MIB):
-            decoder.decode(block)
-            line += block.count(b"\n")
+            if not block.isascii() or decoder.getstate()[0]:
+                decoder.decode(block)
+            done += 1
         decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
-        return line + error.object.count(b"\n", 0, error.start)
+        file.seek(0)
+        return 1 + sum(file.read(MIB).count(b"\n") for _ in range(done)) + error.object.count(b"\n", 0, error.start)
     return None
 
 

@@ -32,13 +32,21 @@ class Hierarchy:
     @classmethod
     def from_paths(cls, paths: Sequence[str], path_index: Ints) -> "Hierarchy":
         """From distinct paths such as "east/a" ("" for no clique), and the index of each agent's path."""
-        parts = [tuple(path.split("/")) if path else () for path in paths]
-        cliques = sorted(dict.fromkeys(path[: end + 1] for path in parts for end in range(len(path))), key=len)
-        number = {path: index for index, path in enumerate(cliques)} | {(): ROOT}
+        known = {"": None}  # each path before those below it
+        for path in paths:
+            new = []
+            while path not in known:
+                new.append(path)
+                path = path.rpartition("/")[0]
+            for clique in reversed(new):
+                known[clique] = None
+        cliques = sorted(list(known)[1:], key=lambda path: path.count("/"))
+        number = dict(zip(cliques, range(len(cliques)), strict=True)) | {"": ROOT}
+        parts = [path.rpartition("/") for path in cliques]
         return cls(
-            np.array([number[path] for path in parts], np.int64)[path_index],
-            np.array([number[path[:-1]] for path in cliques], np.int64),
-            np.array([path[-1] for path in cliques], np.str_),
+            np.array([number[path] for path in paths], np.int64)[path_index],
+            np.array([number[above] for above, _, _ in parts], np.int64),
+            np.array([name for _, _, name in parts], np.str_),
         )
 
     @property

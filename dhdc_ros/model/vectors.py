@@ -55,3 +55,9 @@ def row(points: Floats, index: int) -> Vector:
 def vector(values: Floats, first: int, dimension: int) -> Vector:
     """Two or three successive values."""
     return values[first], values[first + 1], values[first + 2] if dimension == 3 else 0.0
+
+
+@inner
+def index(value: int) -> int:
+    """A value that is not negative, such that the compiler knows it and leaves out the wrapping of indices."""
+    return value & 0xFFFFFFFFFFFF

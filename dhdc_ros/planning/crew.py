@@ -21,6 +21,7 @@ from dhdc_ros.steering.group import Batch
 Residuals = dict[str, list[list[float]]]
 
 _BATCH_POINTS = 100_000  # members x knots in one job: small enough for the cache, large enough to hide Python
+_LIGHTER = 5  # estimation takes so many times more at once: it does less with each
 
 
 class Estimate(NamedTuple):
@@ -58,12 +59,13 @@ class LocalCrew:
         hierarchy = design.hierarchy
         self._cliques = design.outline_agents(np.arange(1)).blank(hierarchy.cliques)
         self._tubes = np.zeros((hierarchy.cliques, len(design.knots)))
+        self._covariances = np.zeros((*self._tubes.shape, *[design.scenario.dimension] * 2))
         self._residuals: Residuals = {}
         faults, done = np.zeros(hierarchy.cliques, bool), 0
         sizes = np.diff(hierarchy.groups[0])[1:]
         work = np.bincount(hierarchy.clique_parent + 1, sizes, hierarchy.cliques + 1)  # under each parent's cliques
         for depth, parents in reversed(list(enumerate(_tiers(hierarchy)))):
-            jobs = _batches(parents[work[parents + 1] > 0], work, len(design.knots))
+            jobs = _batches(parents[work[parents + 1] > 0], work / _LIGHTER, len(design.knots))
             for cliques, failed, residuals in self._pool.each(partial(self._estimate_batch, design), jobs):
                 faults[cliques], done = failed, done + int(sizes[cliques].sum())
                 _keep_longest(self._residuals, f"estimation, level {depth + 1}", residuals)
@@ -78,7 +80,7 @@ class LocalCrew:
             np.zeros((design.scenario.agents, segments, dimension)),
             self._cliques.states[:, 0].copy(),
             np.zeros((hierarchy.cliques, segments, dimension)),
-            upward.tube_covariances(design, self._cliques, self._tubes),
+            self._covariances,
             np.zeros(len(hierarchy.member_parent)),
             dict(self._residuals),
         )
@@ -111,6 +113,7 @@ class LocalCrew:
         if not failed.any():
             outline, self._tubes[cliques] = upward.conclude(design, gathered, balls, design.widening[cliques])
             self._cliques.put(cliques, outline)
+            self._covariances[cliques] = upward.tube_covariances(design, outline, self._tubes[cliques])
         return cliques, failed, residuals
 
     def _steer_batch(

@@ -1,6 +1,7 @@
 """Refuse starts and goals that no plan could satisfy, and measure the room that the others leave."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -14,6 +15,7 @@ from dhdc_ros.model.gaussians import radius
 from dhdc_ros.model.obstacles import OccupancyMap
 from dhdc_ros.model.scenario import Scenario
 from dhdc_ros.safety.findings import TOLERANCE
+from dhdc_ros.threads import run_in_threads
 
 _ROOMS: WeakKeyDictionary[Scenario, dict[bytes, tuple[Floats, Floats]]] = WeakKeyDictionary()
 
@@ -31,18 +33,17 @@ class _End(NamedTuple):
 
 def check_endpoints(scenario: Scenario) -> None:
     """Raise InputError if a start or a goal breaks a promise by itself, whatever happens between them."""
-    for end in _ends(scenario):
-        for check in (_check_bounds, _check_obstacles, _check_speed, _check_pairs):
-            if complaint := check(scenario, end):
-                raise InputError(f"{scenario.source}: {complaint}")
+    for complaint in run_in_threads(partial(_complaint, scenario), _ends(scenario)):
+        if complaint:
+            raise InputError(f"{scenario.source}: {complaint}")
 
 
 def room_at_ends(scenario: Scenario, wishes: Floats) -> tuple[Floats, Floats]:
     """The radii (K,), up to those wished for, that fit at all the starts and at all the goals of each kind."""
     known = _ROOMS.setdefault(scenario, {})
     if wishes.tobytes() not in known:
-        starts, goals = _ends(scenario)
-        known[wishes.tobytes()] = _room(scenario, starts, wishes), _room(scenario, goals, wishes)
+        starts, goals = run_in_threads(lambda end: _room(scenario, end, wishes), _ends(scenario))
+        known[wishes.tobytes()] = starts, goals
     return known[wishes.tobytes()]
 
 
@@ -57,6 +58,11 @@ def _ends(scenario: Scenario) -> list[_End]:
         radii = radius(least[:, :dimension, :dimension], alpha), radius(least[:, dimension:, dimension:], alpha)
         ends.append(_End(word, states[:, :dimension], states[:, dimension:], *radii, key))
     return ends
+
+
+def _complaint(scenario: Scenario, end: _End) -> str | None:
+    checks = _check_bounds, _check_obstacles, _check_speed, _check_pairs
+    return next(filter(None, (check(scenario, end) for check in checks)), None)
 
 
 def _room(scenario: Scenario, end: _End, wishes: Floats) -> Floats:
@@ -168,6 +174,7 @@ def _pair_shares(points: Floats, radii: Floats, growth: Floats) -> tuple[Floats,
 
     Points are sorted by grid cell, so that the cells around each one are a few runs of the sorted list.
     """
+    points = plain(points)
     low = np.array([column.min() for column in points.T])
     extent = max(column.max() for column in points.T) - low.min()
     side = 2 ** (60 // points.shape[1])  # cells along an axis, such that a cell's number fits an integer
@@ -177,7 +184,7 @@ def _pair_shares(points: Floats, radii: Floats, growth: Floats) -> tuple[Floats,
         cells = cells * side + ((column - least) / width).astype(np.int64) + 1
     order = cells.argsort()
     rows = np.array([0, side] if points.shape[1] == 2 else [0, side, side**2 - side, side**2, side**2 + side])
-    return _scan_cells(cells[order], order, rows, plain(points), plain(radii), plain(growth))
+    return _scan_cells(cells[order], order, rows, points, plain(radii), plain(growth))
 
 
 @kernel

@@ -10,6 +10,9 @@ from dhdc_ros.model.obstacles import Ball, Box, Obstacle
 from dhdc_ros.model.plan import Plan
 from dhdc_ros.model.scenario import Scenario
 from dhdc_ros.safety.findings import FARTHEST
+from dhdc_ros.threads import run_in_threads, slices
+
+_NUMBERS_AT_ONCE = 2**18
 
 
 def first_flaw(plan: Plan) -> str | None:
@@ -52,7 +55,7 @@ def _array_flaws(plan: Plan) -> Iterator[str]:
             yield f"{name} has shape {array.shape}, but must have {shape}"
         if array.dtype.kind not in ("i", number):
             yield f"{name} cannot hold values of type {array.dtype}"
-        if not np.isfinite(array.sum()):
+        if not _is_finite(array):
             yield f"{name} holds a number that is not finite"
 
 
@@ -108,13 +111,25 @@ def _index_flaws(plan: Plan) -> Iterator[str]:
 
 
 def _tube_flaws(plan: Plan) -> Iterator[str]:
-    size = max(2**16 // len(plan.knots), 1)
-    for first in range(0, plan.hierarchy.cliques, size):
-        tubes = plan.clique_covariances[first : first + size]
-        if not (sound := _is_symmetric(tubes) & _is_definite(tubes)).all():
-            clique, knot = np.argwhere(~sound)[0]
-            name, step = plan.hierarchy.path(first + clique), plan.knots[knot]
-            yield f"the covariance of clique {name!r} at step {step} is not symmetric and positive definite"
+    def flaw(cliques: slice) -> str | None:
+        tubes = plan.clique_covariances[cliques]
+        with np.errstate(all="ignore"):
+            if (sound := _is_symmetric(tubes) & _is_definite(tubes)).all():
+                return None
+        clique, knot = np.argwhere(~sound)[0]
+        name, step = plan.hierarchy.path(cliques.start + clique), plan.knots[knot]
+        return f"the covariance of clique {name!r} at step {step} is not symmetric and positive definite"
+
+    size = _NUMBERS_AT_ONCE // (4 * len(plan.knots)) + 1
+    yield from filter(None, run_in_threads(flaw, slices(plan.hierarchy.cliques, size)))
+
+
+def _is_finite(array: Floats | Ints) -> bool:
+    def total(rows: slice) -> float:
+        with np.errstate(all="ignore"):
+            return float(array[rows].sum())
+
+    return math.isfinite(sum(run_in_threads(total, slices(len(array), _NUMBERS_AT_ONCE // (array[:1].size or 1) + 1))))
 
 
 def _is_within(indices: Ints, low: int, end: int) -> bool:

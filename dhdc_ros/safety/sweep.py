@@ -10,11 +10,11 @@ from dhdc_ros.compiled import inner, kernel
 from dhdc_ros.model.arrays import Floats, Ints
 from dhdc_ros.model.distance import Field, next_piece
 from dhdc_ros.model.plan import Plan
-from dhdc_ros.model.vectors import along, dot, length, plus
+from dhdc_ros.model.vectors import along, dot, index, length, plus
 from dhdc_ros.safety.approach import DEEPEST, ORIGIN, Curve, gap_floor, least_gap, shapes_of
 from dhdc_ros.safety.findings import BOUNDS, OBSTACLE, SEPARATION, Log, cutoff, empty_log, note
 from dhdc_ros.safety.flight import Flight
-from dhdc_ros.safety.tree import Boxes, Tree, box_gap, box_radius, build_tree, fit, halve
+from dhdc_ros.safety.tree import Boxes, Tree, box_gap, box_radius, build_tree, empty_boxes, fit, halve, near_siblings
 from dhdc_ros.threads import run_in_threads, workers
 
 _TASKS = 8  # stretches of time
@@ -57,8 +57,7 @@ def _run(plan: Plan, flight: Flight, field: Field, instants: int) -> list[tuple[
     agents, segments, dimension = flight.controls.shape
 
     def follow(stretch: tuple[int, int]) -> tuple[Log, Floats]:
-        log, rows = empty_log(), len(tree.spans) + len(flight.radii)
-        boxes = Boxes(np.empty((len(tree.rows), dimension, 3)), np.empty((rows, dimension, 3)))
+        log, boxes = empty_log(), empty_boxes(tree, len(flight.radii), dimension)
         work = _Work(
             velocities=np.empty((agents, dimension)),
             needed=np.empty(plan.steps + 2),
@@ -105,12 +104,12 @@ def _move(flight: Flight, centres: Floats, velocities: Floats, first: int, end: 
     agents, dimension = velocities.shape
     nodes = len(centres) - agents
     for agent in range(agents):
-        item, above = nodes + agent, flight.parent[agent]
+        item, above = index(nodes + agent), flight.parent[agent]
         for axis in range(dimension):
             position = centres[item, axis, 2] if first else flight.starts[agent, axis]
             velocity = velocities[agent, axis] if first else flight.starts[agent, dimension + axis]
             before, tangent = position, position
-            for segment in range(first, end):
+            for segment in range(index(first), end):
                 held = (flight.knots[segment + 1] - flight.knots[segment]) * flight.step
                 change = held * (flight.controls[agent, segment, axis] + flight.carried[above, segment, axis])
                 before, tangent = position, position + held / 2 * velocity
@@ -124,25 +123,27 @@ def _separate(
     flight: Flight, room: _Room, tree: Tree, boxes: Boxes, work: _Work, log: Log,
     node: int, early: int, late: int, enough: float,
 ) -> float:  # fmt: skip
-    """Check the agents of each child of a node against those of the others. Returns the gap that is now `enough`."""
+    """Check the agents of each child of the node just fitted against the others'. Returns the gap now `enough`."""
     nodes, pairs = len(tree.spans), work.pairs
     for slot in range(tree.spans[node, 0], tree.spans[node, 1] - 1):
-        one, first, end, size = tree.children[slot], slot + 1, tree.spans[node, 1], 0
-        while True:
-            for other_slot in range(first, end):
-                if box_gap(tree, boxes, one, tree.children[other_slot]) < enough:
-                    pairs[size, 0], pairs[size, 1] = one, tree.children[other_slot]
-                    size += 1
-            if not size:
+        near, size = near_siblings(boxes.siblings, index(slot - tree.spans[node, 0]), enough), 0
+        for other_slot in range(slot + 1, tree.spans[node, 1]):
+            if not near:
                 break
+            pairs[size, 0], pairs[size, 1] = tree.children[slot], tree.children[other_slot]
+            near, size = near >> 1, size + (near & 1)
+        while size:
             size -= 1
             other, one = min(pairs[size, 0], pairs[size, 1]), max(pairs[size, 0], pairs[size, 1])
             if other >= nodes:
-                enough, first, end = _meet(flight, room, tree, boxes, work, log, other, one, early, late), 0, 0
+                enough = _meet(flight, room, tree, boxes, work, log, other, one, early, late)
                 continue
             if one < nodes and box_radius(tree, boxes, one) > box_radius(tree, boxes, other):
                 one, other = other, one
-            first, end = tree.spans[other, 0], tree.spans[other, 1]
+            for child in tree.children[tree.spans[other, 0] : tree.spans[other, 1]]:
+                if box_gap(tree, boxes, one, child) < enough:
+                    pairs[size, 0], pairs[size, 1] = one, child
+                    size += 1
     return enough
 
 

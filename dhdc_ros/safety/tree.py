@@ -14,8 +14,10 @@ import numpy as np
 from dhdc_ros.compiled import inner
 from dhdc_ros.model.arrays import Floats, Ints
 from dhdc_ros.model.hierarchy import Hierarchy
+from dhdc_ros.model.lanes import LANES, greater, lesser, load, negative_bits, repeated
+from dhdc_ros.model.vectors import index
 
-_WIDEST = 16  # children of a node
+_WIDEST = 16  # children of a node; a multiple of LANES
 
 
 class Tree(NamedTuple):
@@ -34,6 +36,12 @@ class Boxes(NamedTuple):
 
     centres: Floats  # (items, D, 3)
     halves: Floats  # (V + K, D, 3)
+    siblings: Floats  # (D, 3, 2, _WIDEST): the lows and highs of the children of the node that was fitted last
+
+
+def empty_boxes(tree: Tree, kinds: int, dimension: int) -> Boxes:
+    centres, halves = (np.empty((rows, dimension, 3)) for rows in (len(tree.rows), len(tree.spans) + kinds))
+    return Boxes(centres, halves, np.zeros((dimension, 3, 2, _WIDEST)))
 
 
 def build_tree(hierarchy: Hierarchy, kind: Ints) -> Tree:
@@ -65,14 +73,40 @@ def build_tree(hierarchy: Hierarchy, kind: Ints) -> Tree:
 @inner
 def fit(tree: Tree, boxes: Boxes, node: int) -> None:
     """Make a node's intervals hold its children's."""
-    for axis in range(boxes.centres.shape[1]):
+    first, count, siblings = index(tree.spans[node, 0]), tree.spans[node, 1] - tree.spans[node, 0], boxes.siblings
+    for rank in range(count):
+        child = index(tree.children[first + rank])
+        row = index(tree.rows[child])
+        for axis in range(len(siblings)):
+            for point in range(3):
+                centre, half = boxes.centres[child, axis, point], boxes.halves[row, axis, point]
+                siblings[axis, point, 0, rank], siblings[axis, point, 1, rank] = centre - half, centre + half
+    for axis in range(len(siblings)):
         for point in range(3):
             low, high = math.inf, -math.inf
-            for slot in range(tree.spans[node, 0], tree.spans[node, 1]):
-                child = tree.children[slot]
-                centre, half = boxes.centres[child, axis, point], boxes.halves[tree.rows[child], axis, point]
-                low, high = min(low, centre - half), max(high, centre + half)
+            for rank in range(count):
+                low, high = min(low, siblings[axis, point, 0, rank]), max(high, siblings[axis, point, 1, rank])
             boxes.centres[node, axis, point], boxes.halves[node, axis, point] = (low + high) / 2, (high - low) / 2
+
+
+@inner
+def near_siblings(siblings: Floats, rank: int, enough: float) -> int:
+    """Bit k says whether `box_gap` between two children, this one and that of rank + 1 + k, is under `enough`.
+
+    Bits beyond the node's last child mean nothing.
+    """
+    bits = 0
+    for first in range((rank + 1) // LANES * LANES, _WIDEST, LANES):
+        gap = repeated(-math.inf)
+        for axis in range(len(siblings)):
+            ahead = behind = repeated(math.inf)
+            for point in range(3):
+                lows = (3 * axis + point) * 2 * _WIDEST + first
+                ahead = lesser(ahead, repeated(siblings[axis, point, 0, rank]) - load(siblings, lows + _WIDEST))
+                behind = lesser(behind, load(siblings, lows) - repeated(siblings[axis, point, 1, rank]))
+            gap = greater(gap, greater(ahead, behind))
+        bits |= negative_bits(gap - repeated(enough)) << first
+    return bits >> (rank + 1)
 
 
 @inner

@@ -8,7 +8,7 @@ import math
 from dhdc_ros.compiled import inner
 from dhdc_ros.model.arrays import Floats, Vector
 from dhdc_ros.model.distance import piece_distance
-from dhdc_ros.model.vectors import dot, length, plus, scaled, unit
+from dhdc_ros.model.vectors import dot, index, length, plus, scaled, unit
 from dhdc_ros.steering.group import Group, Scene
 
 # What the member is up against: one of these, SIBLING + j, or OBSTACLE + piece.
@@ -30,7 +30,7 @@ def pack(member: int, other: int, segment: int) -> int:
 
 @inner
 def unpack(contact: int) -> tuple[int, int, int]:
-    return contact >> 39, (contact >> 14) & ((1 << 25) - 1), contact & (MOST_SEGMENTS - 1)
+    return index(contact >> 39), (contact >> 14) & ((1 << 25) - 1), contact & (MOST_SEGMENTS - 1)
 
 
 @inner
@@ -69,7 +69,7 @@ def measure(scene: Scene, group: Group, points: Floats, contact: int, side: floa
             heading = unit(_velocity(curve, s))
             way = _sidestep(plus(way, -dot(way, heading), heading), heading, 1.0, side, scene.dimension)
     elif other >= SIBLING:
-        j = other - SIBLING
+        j = index(other - SIBLING)
         curve = (
             plus(curve[0], -1.0, blend(points, j, k, powers[0])),
             plus(curve[1], -1.0, blend(points, j, k, powers[1])),

@@ -241,7 +241,5 @@ def _act(
 
 @inner
 def _copy(source: Floats, target: Floats) -> None:
-    for i in range(len(source)):
-        for axis in range(3):
-            for row in range(source.shape[2]):
-                target[i, axis, row] = source[i, axis, row]
+    for entry in range(source.size):
+        target.flat[entry] = source.flat[entry]

@@ -7,6 +7,8 @@ import numpy as np
 from dhdc_ros.compiled import inner, kernel
 from dhdc_ros.model.arrays import Floats, Ints
 from dhdc_ros.model.distance import next_piece, piece_distance
+from dhdc_ros.model.lanes import LANES, greater, lesser, load, negative_bits, padded, repeated
+from dhdc_ros.model.vectors import index
 from dhdc_ros.steering.contacts import ACCELERATION, BOUND, MID_TUBE, OBSTACLE, SIBLING, SPEED, TUBE, pack
 from dhdc_ros.steering.group import Group, Scene
 
@@ -25,19 +27,23 @@ def find_contacts(
     """
     track = _trace(scene, group, points)
     count, segments = len(points), points.shape[2] - 2
-    edges, candidates = _sweep(track) if count > _SMALL_GROUP else (np.empty(0, np.int64), np.empty(0, np.int64))
-    found, gaps = np.empty(len(known) + 16 * count + 8 * segments, np.int64), np.empty(segments)
+    edges, candidates = (
+        _sweep(track, segments) if count > _SMALL_GROUP else (np.empty(0, np.int64), np.empty(0, np.int64))
+    )
+    found = np.empty(len(known) + 16 * count + 8 * segments, np.int64)
     while True:
-        size = 0
-        for i in range(first, last):
+        size = first - first  # a literal 0 would compile second versions of what is called
+        for i in range(index(first), last):
             size = _list_own(scene, group, track, i, found, size)
             listed = count > _SMALL_GROUP
             for entry in range(edges[i] if listed else i + 1, edges[i + 1] if listed else count):
-                j = candidates[entry] if listed else entry
-                if _pair_gaps(track, i, j, gaps):
-                    for k in range(segments):
-                        if gaps[k] < 0:
+                j = index(candidates[entry] if listed else entry)
+                for block in range(0, segments, LANES):
+                    near, k = _near_segments(track, i, j, block), block
+                    while near and k < segments:
+                        if near & 1:
                             size = _append(found, size, pack(i, SIBLING + j, k))
+                        near, k = near >> 1, k + 1
             if len(scene.field.pieces) and math.isinf(group.tube[0]):
                 size = _list_obstacles(scene, track, i, found, size)
         if size <= len(found):
@@ -55,11 +61,11 @@ def _append(found: Ints, size: int, contact: int) -> int:
 
 @kernel
 def _trace(scene: Scene, group: Group, points: Floats) -> Floats:
-    """(n, 4, S+1): positions at the knots, then how far each segment reaches from its chord, with half a clearance."""
+    """(n, 4, S+1, padded): positions at the knots, then each segment's reach from its chord, with half a clearance."""
     basis, segments = scene.spline.basis, points.shape[2] - 2
-    track = np.zeros((len(points), 4, segments + 1))
+    track = np.zeros((len(points), 4, padded(segments) + 1))
     for i in range(len(points)):
-        for axis in range(3):
+        for axis in range(scene.dimension):
             for k in range(segments):
                 a, b, c = points[i, axis, k], points[i, axis, k + 1], points[i, axis, k + 2]
                 track[i, axis, k] = basis[k, 0, 0] * a + basis[k, 0, 1] * b
@@ -72,28 +78,24 @@ def _trace(scene: Scene, group: Group, points: Floats) -> Floats:
 
 
 @inner
-def _pair_gaps(track: Floats, i: int, j: int, gaps: Floats) -> bool:
-    """Set each segment's gap negative where two chords are within reach, and say whether any is. No branches."""
-    near = 0
-    for k in range(len(gaps)):
-        x, y, z = track[i, 0, k] - track[j, 0, k], track[i, 1, k] - track[j, 1, k], track[i, 2, k] - track[j, 2, k]
-        dx = track[i, 0, k + 1] - track[j, 0, k + 1] - x
-        dy = track[i, 1, k + 1] - track[j, 1, k + 1] - y
-        dz = track[i, 2, k + 1] - track[j, 2, k + 1] - z
-        span = dx * dx + dy * dy + dz * dz + 1e-30
-        along = -(x * dx + y * dy + z * dz)
-        cut = 0.0 if along < 0 else along
-        cut = span if cut > span else cut
-        gap = (x * x + y * y + z * z - (track[i, 3, k] + track[j, 3, k]) ** 2) * span - cut * (2 * along - cut)
-        gaps[k] = gap
-        near += gap < 0
-    return near > 0
+def _near_segments(track: Floats, i: int, j: int, first: int) -> int:
+    """A bit for each of LANES segments from `first` on: whether the two members' chords are within reach there."""
+    width = track.shape[2]
+    mine, theirs = 4 * width * i + first, 4 * width * j + first
+    zero = square = along = span = repeated(0.0)
+    for axis in range(3):
+        offset = load(track, mine + axis * width) - load(track, theirs + axis * width)
+        change = load(track, mine + axis * width + 1) - load(track, theirs + axis * width + 1) - offset
+        square, along, span = square + offset * offset, along - offset * change, span + change * change
+    reach, span = load(track, mine + 3 * width) + load(track, theirs + 3 * width), span + repeated(1e-30)
+    cut = lesser(greater(along, zero), span)
+    return int(negative_bits((square - reach * reach) * span - cut * (along + along - cut)))
 
 
 @inner
 def _list_own(scene: Scene, group: Group, track: Floats, i: int, found: Ints, size: int) -> int:
     """The tube, the limits and the bounds."""
-    segments, frame = track.shape[2] - 1, group.frame
+    segments, frame = len(group.tube) - 1, group.frame
     if math.isfinite(group.tube[0]):
         before = size
         for k in range(segments):
@@ -123,7 +125,7 @@ def _list_own(scene: Scene, group: Group, track: Floats, i: int, found: Ints, si
 @inner
 def _list_obstacles(scene: Scene, track: Floats, i: int, found: Ints, size: int) -> int:
     before = size
-    for k in range(track.shape[2] - 1):
+    for k in range(len(scene.spline.basis)):
         x, y, z = track[i, 0, k], track[i, 1, k], track[i, 2, k]
         dx, dy, dz = (track[i, 0, k + 1] - x) / 2, (track[i, 1, k + 1] - y) / 2, (track[i, 2, k + 1] - z) / 2
         reach = track[i, 3, k] + _SKIN * (scene.obstacle_clearance - scene.agent_clearance / 2)
@@ -154,9 +156,9 @@ def _sort(values: Ints, first: int, last: int) -> None:
 
 
 @kernel
-def _sweep(track: Floats) -> tuple[Ints, Ints]:
+def _sweep(track: Floats, segments: int) -> tuple[Ints, Ints]:
     """For each member, the higher members whose boxes meet its own at some time, as `edges` and `candidates`."""
-    count, segments = len(track), track.shape[2] - 1
+    count = len(track)
     boxes, lined_up = np.empty((count, 6)), np.empty((6, count))
     order, pairs, size = np.empty(count, np.int64), np.empty(32 * count, np.int64), 0
     for block in range(0, segments, _BLOCK):

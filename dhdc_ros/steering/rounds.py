@@ -16,7 +16,9 @@ import numpy as np
 
 from dhdc_ros.compiled import inner, kernel, lean
 from dhdc_ros.model.arrays import Floats, Ints, Vector
-from dhdc_ros.model.vectors import dot, plus
+from dhdc_ros.model.lanes import LANES, load, padded, repeated, store
+from dhdc_ros.model.vectors import dot, index, minus, plus, scaled
+from dhdc_ros.steering.banded import RIGHT_SIDE, ROW, fill, place, solve
 from dhdc_ros.steering.contacts import ACCELERATION, OBSTACLE, SIBLING, SPEED, blend, measure, unpack
 from dhdc_ros.steering.group import Group, Scene
 
@@ -83,11 +85,13 @@ def propose(
         eased = (way[0] * ease[0], way[1] * ease[1], way[2] * ease[2])  # the projection is in R's metric
         shift = (2 * forces[entry] - force) / (penalty * max(dot(way, eased), 1e-300))
         if SIBLING <= other < OBSTACLE:
-            j = other - SIBLING
+            j = index(other - SIBLING)
             share = group.masses[i] / (group.masses[i] + group.masses[j])
-            _write(copies, made, j, k, weights, penalty, plus(blend(points, j, k, weights), -share * shift, eased))
+            _write(
+                copies, index(made), j, k, weights, penalty, plus(blend(points, j, k, weights), -share * shift, eased)
+            )
             made, shift = made + 1, (1 - share) * shift
-        _write(copies, made, i, k, weights, penalty, plus(blend(points, i, k, weights), shift, eased))
+        _write(copies, index(made), i, k, weights, penalty, plus(blend(points, i, k, weights), shift, eased))
         made += 1
     return copies[:made]
 
@@ -102,89 +106,83 @@ def _write(copies: Floats, row: int, member: int, k: int, weights: Vector, penal
 @kernel
 def agree(scene: Scene, group: Group, points: Floats, first: int, last: int, copies: Floats, drag: float) -> None:
     """The global update of members `first` to `last`. `drag` is a proximal term on each control point."""
-    size, count, effort = points.shape[2], last - first, scene.spline.effort
-    # For each control point: three bands of the matrix, then the downhill gradient. Members lie side by side,
-    # so that vector instructions solve several at once.
-    system = np.empty((size, 6, count))
-    for row in range(2, size - 2):
-        for i in range(count):
-            system[row, 0, i], system[row, 1, i], system[row, 2, i] = effort[row, 0], effort[row, 1], effort[row, 2]
-    for i in range(count):
-        for axis in range(3):
-            for row in range(2, size - 2):
-                here = points[first + i, axis, row]
-                system[row, 3 + axis, i] = (
-                    effort[row, 2] * (here - points[first + i, axis, row - 2])
-                    + effort[row, 1] * (here - points[first + i, axis, row - 1])
-                    + effort[row + 1, 1] * (here - points[first + i, axis, row + 1])
-                    + effort[row + 2, 2] * (here - points[first + i, axis, row + 2])
-                )
+    size, count, dimension, effort = points.shape[2], last - first, scene.dimension, scene.spline.effort
+    systems, guided = np.empty(padded(count) // LANES * size * ROW), math.isfinite(group.stride)
+    fill(systems, effort, drag)
+    paths = np.empty((size, LANES))
+    for block in range(0, count, LANES):
+        for axis in range(dimension):
+            for lane in range(LANES):
+                path = points[index(min(first + block + lane, last - 1)), axis]
+                for row in range(size):
+                    paths[row, lane] = path[row]
+            _downhill(effort, paths, systems, place(block, size, 0) + RIGHT_SIDE + axis * LANES)
     for row in range(len(copies)):
         if first <= copies[row, MEMBER] < last:
-            _add_copy(system, points, first, copies, row)
-    steps = np.empty_like(system) if math.isfinite(group.stride) else system
-    damping = np.full(count, drag)
+            _add_copy(systems, points, first, copies, row)
+    steps, damping = (np.empty(len(systems)), np.zeros(count)) if guided else (systems, systems[:0])
     for _ in range(12):
-        _solve(system, damping, steps)
-        if math.isinf(group.stride) or not _damp_long_steps(steps, group.stride, damping):
+        for entry in range(len(systems) if guided else 0):
+            steps[entry] = systems[entry]
+        solve(steps, size, dimension)
+        if not (guided and _damp_long_steps(steps, size, group.stride, drag, damping, systems)):
             break
     for i in range(count):
-        for axis in range(3):
-            for row in range(2, size - 2):
-                points[first + i, axis, row] += steps[row, 3 + axis, i]
+        for axis in range(dimension):
+            path, at = points[first + i, axis], place(i, size, 2) + RIGHT_SIDE + axis * LANES
+            for row in range(size - 4):
+                path[row + 2] += steps[at + row * ROW]
 
 
 @inner
-def _add_copy(system: Floats, points: Floats, first: int, copies: Floats, row: int) -> None:
-    member, k = int(copies[row, MEMBER]), int(copies[row, SEGMENT])
-    weights = (copies[row, WEIGHTS], copies[row, WEIGHTS + 1], copies[row, WEIGHTS + 2])
+def _downhill(effort: Floats, paths: Floats, systems: Floats, top: int) -> None:
+    """The effort's negative gradient along one axis. From differences, it keeps its digits far from the origin."""
+    for row in range(2, len(paths) - 2):
+        here = load(paths, row * LANES)
+        gradient = (
+            repeated(effort[2, row]) * (here - load(paths, (row - 2) * LANES))
+            + repeated(effort[1, row]) * (here - load(paths, (row - 1) * LANES))
+            + repeated(effort[1, row + 1]) * (here - load(paths, (row + 1) * LANES))
+            + repeated(effort[2, row + 2]) * (here - load(paths, (row + 2) * LANES))
+        )
+        store(systems, top + row * ROW, gradient)
+
+
+@inner
+def _add_copy(systems: Floats, points: Floats, first: int, copies: Floats, row: int) -> None:
+    """Also to the rows of the fixed control points, which `solve` clears."""
+    member, k = index(int(copies[row, MEMBER])), index(int(copies[row, SEGMENT]))
+    a, b, c = weights = (copies[row, WEIGHTS], copies[row, WEIGHTS + 1], copies[row, WEIGHTS + 2])
     target = (copies[row, TARGET], copies[row, TARGET + 1], copies[row, TARGET + 2])
-    pull = plus(target, -1.0, blend(points, member, k, weights))
-    for point in range(max(0, 2 - k), min(3, len(system) - 2 - k)):
-        weight = copies[row, PENALTY] * copies[row, WEIGHTS + point]
-        for band in range(point + 1):
-            system[k + point, band, member - first] += weight * copies[row, WEIGHTS + point - band]
-        system[k + point, 3, member - first] += weight * pull[0]
-        system[k + point, 4, member - first] += weight * pull[1]
-        system[k + point, 5, member - first] += weight * pull[2]
+    pull, at = minus(target, blend(points, member, k, weights)), place(member - first, points.shape[2], k)
+    penalised = scaled(copies[row, PENALTY], weights)
+    _add_row(systems, at, penalised[0], (a, 0.0, 0.0), pull)
+    _add_row(systems, at + ROW, penalised[1], (b, a, 0.0), pull)
+    _add_row(systems, at + 2 * ROW, penalised[2], (c, b, a), pull)
 
 
 @inner
-def _solve(system: Floats, damping: Floats, out: Floats) -> None:
-    """Five-diagonal L D L^T. `out` may be `system`; it ends with 1 / D, two bands of L, and the solutions."""
-    size, _, count = system.shape
-    for row in (0, 1, size - 2, size - 1):
-        for part in range(6):
-            for i in range(count):
-                out[row, part, i] = 0.0
-    for row in range(2, size - 2):
-        for i in range(count):
-            far = system[row, 2, i]
-            near = system[row, 1, i] - far * out[row - 1, 1, i]
-            out[row, 1, i], out[row, 2, i] = near * out[row - 1, 0, i], far * out[row - 2, 0, i]
-            out[row, 0, i] = 1 / (system[row, 0, i] + damping[i] - near * out[row, 1, i] - far * out[row, 2, i])
-        for part in range(3, 6):
-            for i in range(count):
-                known = out[row, 1, i] * out[row - 1, part, i] + out[row, 2, i] * out[row - 2, part, i]
-                out[row, part, i] = system[row, part, i] - known
-    for row in range(size - 3, 1, -1):
-        for part in range(3, 6):
-            for i in range(count):
-                known = out[row + 1, 1, i] * out[row + 1, part, i] + out[row + 2, 2, i] * out[row + 2, part, i]
-                out[row, part, i] = out[row, part, i] * out[row, 0, i] - known
+def _add_row(systems: Floats, at: int, weight: float, bands: Vector, pull: Vector) -> None:
+    for part in range(3):
+        systems[at + part * LANES] += weight * bands[part]
+        systems[at + RIGHT_SIDE + part * LANES] += weight * pull[part]
 
 
 @inner
-def _damp_long_steps(steps: Floats, stride: float, damping: Floats) -> bool:
+def _damp_long_steps(steps: Floats, size: int, stride: float, drag: float, added: Floats, systems: Floats) -> bool:
     """Raise the damping of the members whose step is beyond the stride, and say whether there were any."""
     again = False
-    for i in range(len(damping)):
+    for i in range(len(added)):
         longest = 0.0
-        for row in range(2, len(steps) - 2):
-            longest = max(longest, steps[row, 3, i] ** 2 + steps[row, 4, i] ** 2 + steps[row, 5, i] ** 2)
+        for row in range(2, size - 2):
+            at = place(i, size, row) + RIGHT_SIDE
+            longest = max(longest, steps[at] ** 2 + steps[at + LANES] ** 2 + steps[at + 2 * LANES] ** 2)
         if longest > stride * stride:
-            damping[i] = (damping[i] + BEAM_STIFFNESS / len(steps)) * 1.5 * math.sqrt(longest) / stride
-            again = True
+            damping = drag + added[i]
+            more = (damping + BEAM_STIFFNESS / size) * 1.5 * math.sqrt(longest) / stride - damping
+            for row in range(2, size - 2):
+                systems[place(i, size, row)] += more
+            added[i], again = added[i] + more, True
     return again
 
 
@@ -195,9 +193,10 @@ def open_reports(scene: Scene, group: Group, points: Floats, first: int, last: i
     for i in range(first, last):
         total = 0.0
         for axis in range(scene.dimension):
-            along = 0.0
-            for row in range(2, points.shape[2]):
-                along -= effort[row, 1] * (points[i, axis, row] - points[i, axis, row - 1]) ** 2
-                along -= effort[row, 2] * (points[i, axis, row] - points[i, axis, row - 2]) ** 2
-            total += scene.weights[axis] * (along - effort[1, 1] * (points[i, axis, 1] - points[i, axis, 0]) ** 2)
+            path = points[i, axis]
+            along = effort[1, 1] * (path[1] - path[0]) ** 2
+            for row in range(len(path) - 2):
+                along += effort[1, row + 2] * (path[row + 2] - path[row + 1]) ** 2
+                along += effort[2, row + 2] * (path[row + 2] - path[row]) ** 2
+            total -= scene.weights[axis] * along
         reports[i, VIOLATION], reports[i, CAUSE], reports[i, EFFORT] = 0.0, 0.0, group.masses[i] * total

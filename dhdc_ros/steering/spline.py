@@ -17,7 +17,7 @@ class Spline(NamedTuple):
     duration: float  # seconds
     times: Floats  # (S+1,): of the knots
     basis: Floats  # (S, 3, 3): [segment, power of the fraction of it that has passed, control point]
-    effort: Floats  # (S+2, 3): the diagonal and two bands below it of H, where the effort is c^T H c
+    effort: Floats  # (3, S+2): the diagonal and two bands below it of H, where the effort is c^T H c
     compliance: Floats  # (S, 3, 3): a segment's block of the inverse of H over the free control points
     response: Floats  # (4, S+2): the least-effort path for each fixed control point
 
@@ -47,8 +47,8 @@ def build_spline(knots: Ints, step: float) -> Spline:
     hessian = np.zeros((segments + 2, segments + 2))
     for k, curvature in enumerate(2 * basis[:, 2] / spans[:, None] ** 1.5):
         hessian[k : k + 3, k : k + 3] += np.outer(curvature, curvature)
-    effort = np.stack([np.r_[np.zeros(band), np.diagonal(hessian, band)] for band in range(3)], axis=1)
-    inverse = _free_inverse(effort)
+    effort = np.stack([np.r_[np.zeros(band), np.diagonal(hessian, band)] for band in range(3)])
+    inverse = _free_inverse(effort.T)
     fixed = [0, 1, segments, segments + 1]
     response = np.eye(segments + 2)[fixed] - hessian[fixed] @ inverse
     compliance = np.stack([inverse[k : k + 3, k : k + 3] for k in range(segments)])

@@ -8,10 +8,10 @@ from dhdc_ros import InputError
 from dhdc_ros.formats.atomic import atomic_file, atomic_folder, check_writable
 
 KILLED = """import os, signal
-from dhdc_ros.formats.atomic import atomic_file
+from dhdc_ros.formats import atomic
 if sys.argv[2] == "False":
-    vars(os).pop("O_TMPFILE", None)
-with atomic_file(sys.argv[1]) as draft:
+    atomic._open_unnamed = lambda folder: None
+with atomic.atomic_file(sys.argv[1]) as draft:
     draft.write(b"new")
     draft.flush()
     os.kill(os.getpid(), signal.SIGKILL)
@@ -22,8 +22,8 @@ with atomic_file(sys.argv[1]) as draft:
 def unnamed(request, monkeypatch):
     """Whether the system has files without a name."""
     if not request.param:
-        monkeypatch.delattr(os, "O_TMPFILE", raising=False)
-    return hasattr(os, "O_TMPFILE")
+        monkeypatch.setattr("dhdc_ros.formats.atomic._open_unnamed", lambda folder: None)
+    return request.param and hasattr(os, "O_TMPFILE")
 
 
 @pytest.fixture

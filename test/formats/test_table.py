@@ -11,10 +11,12 @@ CLEAN = HEADER + "Zoë,east/a,-1.5,0.125,1250.5,2\n007,west,3,-2.5,0.001,4\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
-@pytest.fixture(params=["tolerant", "fast"])
+@pytest.fixture(params=["tolerant", "fast", "fast, line by line"])
 def read(request, tmp_path, monkeypatch):
-    if request.param == "fast":
+    if request.param != "tolerant":
         monkeypatch.setattr(table, "FAST_FROM_BYTES", 0)
+    if request.param == "fast, line by line":
+        monkeypatch.setattr("dhdc_ros.formats.table_arrow._BLOCK", 1)
 
     def read(text, encoding="utf-8"):
         return scenario_from_dict({"agents": write(tmp_path / "a.csv", text, encoding), "clearance": {"agents": 0.2}})

@@ -12,7 +12,7 @@ from PIL import Image
 from support.files import MAP_KEYS, assert_same, furnished_plan, store_unchecked, write
 
 from dhdc_ros.errors import InputError
-from dhdc_ros.formats import table
+from dhdc_ros.formats import table, table_arrow
 from dhdc_ros.formats.map_file import load_map
 from dhdc_ros.formats.plan_file import load_plan, load_policy, plan_arrays
 from dhdc_ros.formats.plan_header import plan_header
@@ -87,9 +87,9 @@ def csv(folder, rng):
         agents = {"starts": path, "goals": path}
     else:
         agents = write(folder / "a.csv", mutate(rng.choice(TABLES).encode(), rng))
-    results, refusals = [], []
+    results, refusals, block = [], [], rng.choice((1, 60, 10**6))
     for threshold in (0, table.FAST_FROM_BYTES):
-        with mock.patch.object(table, "FAST_FROM_BYTES", threshold):
+        with mock.patch.object(table, "FAST_FROM_BYTES", threshold), mock.patch.object(table_arrow, "_BLOCK", block):
             try:
                 results.append(scenario_from_dict({"agents": agents, "clearance": {"agents": 0.2}}))
             except InputError as error:

@@ -1,5 +1,6 @@
 """The certificate and the series against dense sampling of random plans."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -146,3 +147,14 @@ def test_the_one_near_miss_in_a_large_fast_group_is_found(segments):
     goals[one, 0] += 0.85
     (violation,) = certify(straight_plan(make_scenario(grid, goals, steps=200), segments)).violations
     assert sorted(violation.members) == sorted([one, other])
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_meeting_is_found_between_any_two_places_of_a_group(dimension):
+    for one, other in itertools.combinations(range(16), 2):
+        starts = np.zeros((16, dimension))
+        starts[:, 0], starts[other, 0], starts[other, -1] = 3 * np.arange(16), 3 * one, 4
+        goals = starts.copy()
+        goals[other, -1] = -4
+        (violation,) = certify(straight_plan(make_scenario(starts, goals, steps=20), 5)).violations
+        assert (violation.kind, violation.members) == ("separation", (one, other))
