@@ -44,10 +44,10 @@ def _refuse_call(name: str, *_: object) -> NoReturn:
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    compiled = numba.njit(**_OPTIONS, **options)(function)
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
+        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
         compiled._cache = _QuickCache(function)
     finally:
         numba.config.CACHE_DIR = usual
@@ -55,12 +55,15 @@ def _compile(function: Function, **options: bool) -> Function:
 
 
 class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Numba's own first loads the whole compiler, and SciPy. Machine code needs only the runtime."""
+    """Numba's own first refreshes the context, which loads the compiler and SciPy. Machine code needs neither."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+        context.refresh = lambda: None  # the caller holds the compiler's lock, so no other thread sees this
+        try:
+            return super().load_overload(signature, context)
+        finally:
+            del context.refresh
 
 
 @cache

@@ -41,17 +41,17 @@ def plan_header(plan: Plan) -> dict[str, Any]:
         "given_hierarchy": given,
         "record": dataclasses.asdict(plan.record),
     }
-    return dict(plain(header))
+    return dict(as_json(header))
 
 
-def plain(value: Any) -> Any:
+def as_json(value: Any) -> Any:
     """As strict JSON has it: no NumPy types, and None for a number that is not finite."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [as_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from dhdc_ros.formats.atomic import PathLike
 from dhdc_ros.formats.plan_file import load_plan
-from dhdc_ros.formats.plan_header import plain
+from dhdc_ros.formats.plan_header import as_json
 from dhdc_ros.model.plan import Plan
 from dhdc_ros.safety.certificate import Certificate, Margin, certify, require_certified
 from dhdc_ros.safety.rollouts import run_rollouts
@@ -38,7 +38,7 @@ def plan_facts(plan: Plan, certificate: Certificate) -> dict[str, Any]:
         "violations": [_margin_facts(violation) for violation in certificate.violations],
         "notes": plan.record.notes,
     }
-    return dict(plain(facts))
+    return dict(as_json(facts))
 
 
 def _margin_facts(margin: Margin) -> dict[str, Any]:

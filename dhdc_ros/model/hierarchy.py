@@ -92,16 +92,6 @@ class Hierarchy:
         edges, members = self.groups
         return members[edges[clique + 1] : edges[clique + 2]]
 
-    def agents_under(self, member: int) -> Ints:
-        """Every agent at or below a member."""
-        if member >= self.cliques:
-            return np.array([member - self.cliques])
-        inside = np.zeros(self.cliques + 1, bool)  # the last entry is the root's
-        inside[member] = True
-        for level in self.levels:
-            inside[level.start : level.stop] |= inside[self.clique_parent[level.start : level.stop]]
-        return np.flatnonzero(inside[self.parent])
-
     def ancestry(self, clique: int) -> list[int]:
         """The cliques from level 1 down to this one."""
         line = []

@@ -9,12 +9,12 @@ from dhdc_ros.model.arrays import Floats, Ints
 from dhdc_ros.model.distance import next_piece, piece_distance
 from dhdc_ros.model.lanes import LANES, greater, lesser, load, negative_bits, padded, repeated
 from dhdc_ros.model.vectors import index
+from dhdc_ros.steering.broad_phase import append, candidate_pairs, sort
 from dhdc_ros.steering.contacts import ACCELERATION, BOUND, MID_TUBE, OBSTACLE, SIBLING, SPEED, TUBE, pack
 from dhdc_ros.steering.group import Group, Scene
 
 _SKIN = 1.15  # a contact is listed within this multiple of the room that it needs
 _SMALL_GROUP = 96  # up to this size, trying every pair is quicker than a broad phase
-_BLOCK = 2  # segments that the broad phase takes together
 
 
 @kernel
@@ -28,7 +28,7 @@ def find_contacts(
     track = _trace(scene, group, points)
     count, segments = len(points), points.shape[2] - 2
     edges, candidates = (
-        _sweep(track, segments) if count > _SMALL_GROUP else (np.empty(0, np.int64), np.empty(0, np.int64))
+        candidate_pairs(track, segments) if count > _SMALL_GROUP else (np.empty(0, np.int64), np.empty(0, np.int64))
     )
     found = np.empty(len(known) + 16 * count + 8 * segments, np.int64)
     while True:
@@ -42,21 +42,13 @@ def find_contacts(
                     near, k = _near_segments(track, i, j, block), block
                     while near and k < segments:
                         if near & 1:
-                            size = _append(found, size, pack(i, SIBLING + j, k))
+                            size = append(found, size, pack(i, SIBLING + j, k))
                         near, k = near >> 1, k + 1
             if len(scene.field.pieces) and math.isinf(group.tube[0]):
                 size = _list_obstacles(scene, track, i, found, size)
         if size <= len(found):
             return _merge(found, size, known, forces)
         found = np.empty(size, np.int64)
-
-
-@inner
-def _append(found: Ints, size: int, contact: int) -> int:
-    """Counts on past the end, so that the caller learns how much room it takes."""
-    if size < len(found):
-        found[size] = contact
-    return size + 1
 
 
 @kernel
@@ -103,22 +95,22 @@ def _list_own(scene: Scene, group: Group, track: Floats, i: int, found: Ints, si
             here = track[i, 0, k] ** 2 + track[i, 1, k] ** 2 + track[i, 2, k] ** 2
             there = track[i, 0, k + 1] ** 2 + track[i, 1, k + 1] ** 2 + track[i, 2, k + 1] ** 2
             if max(here, there) >= room * room:
-                size = _append(found, size, pack(i, TUBE, k))
+                size = append(found, size, pack(i, TUBE, k))
         for entry in range(before, size):
-            size = _append(found, size, found[min(entry, len(found) - 1)] + pack(0, MID_TUBE, 0))
+            size = append(found, size, found[min(entry, len(found) - 1)] + pack(0, MID_TUBE, 0))
     for k in range(1, group.speeds.shape[1] - 1):
         if math.isfinite(group.speeds[i, k]):
-            size = _append(found, size, pack(i, SPEED, k))
+            size = append(found, size, pack(i, SPEED, k))
     for k in range(group.accelerations.shape[1]):
         if math.isfinite(group.accelerations[i, k]):
-            size = _append(found, size, pack(i, ACCELERATION, k))
+            size = append(found, size, pack(i, ACCELERATION, k))
     for wall in range(6):
         axis, sign = wall >> 1, 1.0 - 2 * (wall & 1)
         for k in range(segments if math.isfinite(scene.bounds[wall & 1, axis]) else 0):
             inside = min(sign * frame[axis, k], sign * frame[axis, k + 1], sign * frame[axis, k + 2])
             inside += min(sign * track[i, axis, k], sign * track[i, axis, k + 1])
             if inside - sign * scene.bounds[wall & 1, axis] < track[i, 3, k]:
-                size = _append(found, size, pack(i, BOUND + wall, k))
+                size = append(found, size, pack(i, BOUND + wall, k))
     return size
 
 
@@ -134,121 +126,11 @@ def _list_obstacles(scene: Scene, track: Floats, i: int, found: Ints, size: int)
         piece, node = next_piece(scene.field, 0, middle, reach)
         while piece >= 0:
             if piece_distance(scene.field.pieces, piece, middle)[0] < reach:
-                size = _append(found, size, pack(i, OBSTACLE + piece, k))
+                size = append(found, size, pack(i, OBSTACLE + piece, k))
             piece, node = next_piece(scene.field, node, middle, reach)
     if size <= len(found):
-        _sort(found, before, size)
+        sort(found, before, size)
     return size
-
-
-@inner
-def _sort(values: Ints, first: int, last: int) -> None:
-    """Shell sort: the runs are short, and it compiles in a fraction of the time of NumPy's."""
-    gap = last - first
-    while gap > 1:
-        gap = max((5 * gap - 1) // 11, 1)
-        for entry in range(first + gap, last):
-            value, place = values[entry], entry
-            while place - gap >= first and values[place - gap] > value:
-                values[place] = values[place - gap]
-                place -= gap
-            values[place] = value
-
-
-@kernel
-def _sweep(track: Floats, segments: int) -> tuple[Ints, Ints]:
-    """For each member, the higher members whose boxes meet its own at some time, as `edges` and `candidates`."""
-    count = len(track)
-    boxes, lined_up = np.empty((count, 6)), np.empty((6, count))
-    order, pairs, size = np.empty(count, np.int64), np.empty(32 * count, np.int64), 0
-    for block in range(0, segments, _BLOCK):
-        axis = _swept_boxes(track, block, min(block + _BLOCK, segments), boxes)
-        _line_up(boxes, axis, order, lined_up)
-        grown = _overlaps(lined_up, order, pairs, size)
-        if grown > len(pairs):
-            wider = np.empty(4 * grown, np.int64)
-            for entry in range(size):
-                wider[entry] = pairs[entry]
-            pairs = wider
-            _overlaps(lined_up, order, pairs, size)
-        size = grown
-    edges, candidates = np.zeros(count + 1, np.int64), np.empty(size, np.int64)
-    _by_member(pairs, size, edges, candidates, order)
-    return edges, candidates
-
-
-@inner
-def _swept_boxes(track: Floats, first: int, last: int, boxes: Floats) -> int:
-    """Boxes about these segments, in a frame that moves with the crowd. Returns the axis that it spreads most along."""
-    widest, spread = 0, -1.0
-    for axis in range(3):
-        for i in range(len(track)):
-            boxes[i, axis], boxes[i, axis + 3] = math.inf, -math.inf
-        for k in range(first, last + 1):
-            centre = 0.0
-            for i in range(len(track)):
-                centre += track[i, axis, k] / len(track)
-            for i in range(len(track)):
-                reach = max(track[i, 3, max(k - 1, first)], track[i, 3, min(k, last - 1)])
-                boxes[i, axis] = min(boxes[i, axis], track[i, axis, k] - centre - reach)
-                boxes[i, axis + 3] = max(boxes[i, axis + 3], track[i, axis, k] - centre + reach)
-        total = 0.0
-        for i in range(len(track)):
-            total += abs(boxes[i, axis] + boxes[i, axis + 3])
-        if total > spread:
-            widest, spread = axis, total
-    return widest
-
-
-@inner
-def _line_up(boxes: Floats, axis: int, order: Ints, lined_up: Floats) -> None:
-    """Sort the boxes by their low end along an axis, which becomes the first of `lined_up`."""
-    span = 1e-300
-    for i in range(len(boxes)):
-        span = max(span, abs(boxes[i, axis]))
-    for i in range(len(boxes)):
-        order[i] = (int((boxes[i, axis] / span + 1) * 2.0**37) << 23) | i
-    _sort(order, 0, len(order))
-    for place in range(len(boxes)):
-        rank, order[place] = order[place] >> 23, order[place] & ((1 << 23) - 1)
-        for turn in range(3):
-            lined_up[turn, place] = boxes[order[place], (axis + turn) % 3]
-            lined_up[turn + 3, place] = boxes[order[place], (axis + turn) % 3 + 3]
-        lined_up[0, place] = (rank / 2.0**37 - 1) * span  # rounded down as it was for the sort
-
-
-@inner
-def _overlaps(boxes: Floats, order: Ints, pairs: Ints, size: int) -> int:
-    for a in range(len(order)):
-        for b in range(a + 1, len(order)):
-            if boxes[0, b] > boxes[3, a]:
-                break
-            apart = (boxes[1, b] > boxes[4, a]) | (boxes[1, a] > boxes[4, b])
-            if not (apart | (boxes[2, b] > boxes[5, a]) | (boxes[2, a] > boxes[5, b])):
-                size = _append(pairs, size, (min(order[a], order[b]) << 32) | max(order[a], order[b]))
-    return size
-
-
-@inner
-def _by_member(pairs: Ints, size: int, edges: Ints, candidates: Ints, seen: Ints) -> None:
-    """Bucket the pairs by their lower member, sorted and without repeats."""
-    for entry in range(size):
-        edges[pairs[entry] >> 32] += 1
-    for i in range(len(seen)):
-        edges[i + 1] += edges[i]
-        seen[i] = -1
-    for entry in range(size):
-        edges[pairs[entry] >> 32] -= 1
-        candidates[edges[pairs[entry] >> 32]] = pairs[entry] & 0xFFFFFFFF
-    kept = 0
-    for i in range(len(seen)):
-        first, edges[i] = edges[i], kept
-        for entry in range(first, edges[i + 1]):
-            if seen[candidates[entry]] != i:
-                seen[candidates[entry]], candidates[kept] = i, candidates[entry]
-                kept += 1
-        _sort(candidates, edges[i], kept)
-    edges[len(seen)] = kept
 
 
 @kernel

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.nests import nested_plan
+from support.nests import agents_under, nested_plan
 
 from dhdc_ros.drawing.selection import choose_members, evenly, find_clique
 from dhdc_ros.errors import InputError
@@ -37,7 +37,7 @@ def test_a_wanted_agent_is_held_with_its_neighbours():
 def test_a_focus_gets_the_whole_budget():
     focus = find_clique(TREE, "c/b/d")
     held = choose_members(TREE, 100, top=focus)
-    assert (held[held >= TREE.cliques] - TREE.cliques).tolist() == TREE.agents_under(focus).tolist()
+    assert (held[held >= TREE.cliques] - TREE.cliques).tolist() == agents_under(TREE, focus).tolist()
     assert set(TREE.ancestry(focus)) <= set(held)
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.files import furnished_plan, lanes
-from support.nests import marching_plan, nested_plan
+from support.nests import agents_under, marching_plan, nested_plan
 
 from dhdc_ros.drawing.selection import find_clique
 from dhdc_ros.drawing.wireframe import FEWEST_POINTS, Wireframe
@@ -58,6 +58,6 @@ def test_a_centred_focus_is_drawn_whole_about_the_origin():
     plan = nested_plan(5, growth=16.0)
     focus = find_clique(plan.hierarchy, "c/a/d/b")
     moving, still = layers_at(Wireframe(plan, 3000, focus, centered=True), 40)
-    wanted = plan.means(plan.hierarchy.agents_under(focus))[:, 40, :2] - plan.tubes(np.array([focus]))[0][0, 40]
+    wanted = plan.means(agents_under(plan.hierarchy, focus))[:, 40, :2] - plan.tubes(np.array([focus]))[0][0, 40]
     np.testing.assert_allclose(moving["robots"].points[:, :2], wanted, atol=1e-6)
     assert np.abs(still["paths"].points).max() < 20 and {"level_4", "level_5", "agents"} <= set(moving)

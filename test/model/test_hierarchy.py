@@ -24,8 +24,7 @@ def test_groups_mix_cliques_and_agents():
     hierarchy = uneven()
     assert hierarchy.members(ROOT).tolist() == [0, 1, 4 + 1]
     assert hierarchy.members(0).tolist() == [2, 4 + 3]
-    assert hierarchy.agents_under(0).tolist() == [0, 3, 4]
-    assert hierarchy.agents_under(4 + 2).tolist() == [2]
+    assert hierarchy.population[[0, ROOT]].tolist() == [3, len(hierarchy.parent)]
 
 
 def test_a_flat_fleet_is_one_group():

@@ -7,6 +7,7 @@ import pytest
 from dhdc_ros.msg import AdmmVariables, DistributionTrajectory, Gaussians, LeaderStatus, Manifest, Policies
 from support.flights import PATIENCE, Probe, running_sim
 from support.leaders import assert_same_plan
+from support.nests import agents_under
 
 from dhdc_ros.flight.signals import Phase
 from dhdc_ros.formats.plan_file import load_plan
@@ -86,7 +87,7 @@ def test_a_restarted_host_rejoins_and_the_plan_is_the_one_of_memory(wanted, stac
     policies = probe.listen(Policies, "dhdc/cliques/c1/policies", LATCHED)
     probe.wait(lambda: manifests and estimates and distributions and policies)
     assert estimates[0].means[:4].tolist() == distributions[0].means[:4].tolist() == made.clique_starts[1].tolist()
-    certified = [manifests[0].digests[agent] for agent in made.hierarchy.agents_under(1)]
+    certified = [manifests[0].digests[agent] for agent in agents_under(made.hierarchy, 1)]
     assert read_policies(policies[0]).digests().tolist() == certified
 
     # They outlive their leader: the supervisor publishes them in its place.

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support.nests import agents_under
 
 from dhdc_ros.model.hierarchy import ROOT
 from dhdc_ros.planning.clustering import find_hierarchy
@@ -32,7 +33,7 @@ def found(starts, goals, radius=0.07, clearance=0.15):
         assert len(members) >= min(2, len(starts))
         names = hierarchy.clique_names[members[members < hierarchy.cliques]]
         assert names.tolist() == [f"c{index}" for index in range(len(names))]
-    return {frozenset(order[hierarchy.agents_under(clique)].tolist()) for clique in range(hierarchy.cliques)}
+    return {frozenset(order[agents_under(hierarchy, clique)].tolist()) for clique in range(hierarchy.cliques)}
 
 
 @pytest.mark.parametrize(("side", "dimension"), [(4, 2), (2, 3)])

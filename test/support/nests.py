@@ -22,3 +22,10 @@ def marching_plan(side, segments=20, **changes):
     """A flat fleet: a square grid that moves as one."""
     starts = np.indices((side, side), float).reshape(2, -1).T
     return straight_plan(make_scenario(starts, starts + np.array([3, 1]), **changes), segments)
+
+
+def agents_under(hierarchy, clique):
+    inside = np.arange(hierarchy.cliques + 1) == clique  # the last entry is the root's
+    for level in hierarchy.levels:
+        inside[level] |= inside[hierarchy.clique_parent[level]]
+    return np.flatnonzero(inside[hierarchy.parent])
