@@ -5,13 +5,14 @@ import logging
 import os
 import tempfile
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,12 +36,15 @@ def lean(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Compile a helper of kernels, as `lean` does. It cannot be called from Python, which spares much compiling."""
     compiled = numba.njit(**_OPTIONS, _nrt=False, forceinline=True, no_cpython_wrapper=True)(function)
-    compiled._compile_for_args = partial(_refuse_call, function.__name__)
+    compiled.__class__ = _ForKernelsOnly
     return cast(Function, compiled)
 
 
-def _refuse_call(name: str, *_: object) -> NoReturn:
-    raise TypeError(f"{name} is for kernels only")
+class _ForKernelsOnly(CPUDispatcher):  # type: ignore[misc]
+    """Numba would let Python jump to a null address."""
+
+    def __call__(self, *_: object) -> NoReturn:
+        raise TypeError(f"{self.__name__} is for kernels only")
 
 
 def _compile(function: Function, **options: bool) -> Function:

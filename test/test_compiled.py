@@ -1,3 +1,4 @@
+import numba
 import pytest
 from support.files import run_python
 
@@ -16,5 +17,6 @@ def test_a_later_run_loads_neither_the_compiler_nor_scipy():
 
 
 def test_a_helper_of_kernels_refuses_a_call_from_python():
+    assert numba.njit(lambda: dot((1.0, 2.0, 0.0), (3.0, 1.0, 0.0)))() == 5
     with pytest.raises(TypeError, match="for kernels only"):
         dot((1.0, 0.0, 0.0), (1.0, 0.0, 0.0))
