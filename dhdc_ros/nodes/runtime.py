@@ -120,7 +120,7 @@ def run_nodes(make: Callable[[], Sequence[Node]]) -> NoReturn:
         signal.signal(number, lambda *_: leave())
     if parent := os.environ.pop(PARENT_VARIABLE, ""):
         threading.Thread(target=_outlive_nobody, args=(int(parent),), daemon=True).start()
-    _resend_sooner()
+    _repeat_sooner()
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:  # such as a parameter file that ROS cannot read
@@ -153,7 +153,7 @@ def run_nodes(make: Callable[[], Sequence[Node]]) -> NoReturn:
     os._exit(_exit_status.result())  # a planning thread may still be inside a solver
 
 
-def _resend_sooner() -> None:
+def _repeat_sooner() -> None:
     """Give Fast DDS our profile, unless the user has one. Its name and its tags changed between Jazzy and Kilted."""
     variables = {2: "FASTRTPS_DEFAULT_PROFILES_FILE", 3: "FASTDDS_DEFAULT_PROFILES_FILE"}
     if not any(map(os.environ.get, variables.values())):

@@ -15,7 +15,7 @@ from dhdc_ros.nodes.client import Fleet
 from dhdc_ros.nodes.domains import claim_simulation_domain
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-FAR = {"ant": (-3, -40)}
+FAR = {"ant": (-3, -400)}
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +85,7 @@ def test_an_emergency_stop_aborts_the_mission_and_blocks_the_next_until_a_reset(
     fleet, other = sim.fleet(), sim.fleet()
     other.state()
     with pytest.raises(FaultError, match="emergency stop"):
-        fleet.fly({"ant": (3, 60)}, feedback=when_flying(other.stop))
+        fleet.fly({"ant": (3, 400)}, feedback=when_flying(other.stop))
     near = {"bee": place_of(sim, "bee") + np.array([0, -1])}
     with pytest.raises(InputError, match="stopped"):
         fleet.fly(near)

@@ -20,6 +20,18 @@ def long_flight(stored_plan):
     return stored_plan(2, shift=(0, 20), step=0.1, steps=1200)[1]
 
 
+@pytest.fixture(scope="module")
+def longer_flight(stored_plan):
+    """For lock-step, in which time passes as fast as the machine can make it."""
+    return stored_plan(2, shift=(0, 200), step=0.1, steps=12_000)[1]
+
+
+def start_once_heard(sim, probe):
+    probe.wait(lambda: probe.state.phase == Phase.READY and len(probe.statuses) == 2)
+    sim.fleet().start()
+    probe.wait(lambda: moving(probe))
+
+
 def moving(probe):
     return len(probe.statuses) == 2 and all(status.plan_time > 0.2 for status in probe.statuses.values())
 
@@ -44,20 +56,19 @@ def test_when_a_process_is_killed_the_others_come_to_rest_together(long_flight, 
     assert np.ptp(rested) < 0.2 and max(rested) < 20
 
 
-def test_a_process_killed_in_lockstep_ends_the_run(long_flight, tmp_path):
-    with running_sim(long_flight, tmp_path) as sim:
-        probe = sim.probe()
-        probe.wait(lambda: moving(probe))
+def test_a_process_killed_in_lockstep_ends_the_run(longer_flight, tmp_path):
+    with running_sim(longer_flight, tmp_path, "--wait") as sim:
+        start_once_heard(sim, sim.probe())
         sim.processes()["agents_1"].kill()
         status, facts = sim.finish()
     assert status == 4 and "agents_1" in facts["message"]
 
 
-def test_an_emergency_stop_ends_the_run(long_flight, tmp_path):
-    with running_sim(long_flight, tmp_path) as sim:
+def test_an_emergency_stop_ends_the_run(longer_flight, tmp_path):
+    with running_sim(longer_flight, tmp_path, "--wait") as sim:
         probe = sim.probe()
         emergency = probe.node.create_publisher(Empty, topics.EMERGENCY_STOP, STREAM)
-        probe.wait(lambda: moving(probe))
+        start_once_heard(sim, probe)
         probe.wait(lambda: probe.state.phase == Phase.STOPPED or emergency.publish(Empty()))
         status, facts = sim.finish()
     assert (status, facts["message"]) == (4, "emergency stop")
