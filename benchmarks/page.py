@@ -11,6 +11,7 @@ from benchmarks.harness import OVER_THE_CAP, Facts
 # because it measures memory: see `harness.run_python`.
 SECTIONS = (
     "scaling",
+    "cores",
     "comparison",
     "setting",
     "orca",

@@ -1,6 +1,5 @@
 """Time and memory of the whole `dhdc plan` command, from 32 agents to 2,097,152."""
 
-import os
 from itertools import pairwise
 
 from benchmarks.harness import Bench, Facts
@@ -10,6 +9,7 @@ TITLE = "Time and memory"
 CAP = 400.0
 _REPEATED_BELOW, _REPEATS = 8.0, 3  # seconds; runs
 _MIB = 2**20
+_COMPARED = 131_072  # agents
 
 
 def measure(bench: Bench) -> Facts:
@@ -20,20 +20,15 @@ def measure(bench: Bench) -> Facts:
             break
         verified = bench.dhdc("verify", bench.folder / "plan.h5")
         sizes[-1]["verify"] = {key: value for key, value in verified.items() if key != "output"}
-    cores = [
-        [_plan(bench, depth, cores=count) for count in (1, 2) if count <= len(os.sched_getaffinity(0))]
-        for depth in ([2] if bench.quick else [4, 5])
-    ]
-    return {"sizes": sizes, "cores": cores, "paper": _plan(bench, 1, "paper")}
+    return {"sizes": sizes, "paper": _plan(bench, 1, "paper")}
 
 
-def _plan(bench: Bench, depth: int, solver: str = "fast", cores: int | None = None) -> Facts:
+def _plan(bench: Bench, depth: int, solver: str = "fast") -> Facts:
     """The run of median time."""
     path, runs = bench.folder / "plan.h5", list[Facts]()
-    options = ["--solver", solver, *(["--workers", str(cores)] if cores else [])]
     while not runs or (len(runs) < _REPEATS and runs[0]["seconds"] < _REPEATED_BELOW and not bench.quick):
         path.unlink(missing_ok=True)
-        runs.append(bench.dhdc("plan", bench.nested(depth), "-o", path, *options, cores=cores))
+        runs.append(bench.dhdc("plan", bench.nested(depth), "-o", path, "--solver", solver))
         if "failure" in runs[-1]:
             return {"agents": 2 * 16**depth, "failure": runs[-1]["failure"]}
     run = sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
@@ -74,7 +69,7 @@ def describe(data: Facts) -> list[str]:
         table(heads, ([run["agents"], *cells(run, measured)] for run in data["sizes"])),
         "Seconds by stage. The rest includes starting Python and loading libraries.",
         table(["Agents", *stages, "the rest"], (_stage_row(run, stages) for run in done)),
-        *_ratios(data, done),
+        _against_paper(data["paper"], done),
     ]
 
 
@@ -87,25 +82,14 @@ def _solving(run: Facts) -> float:
     return float(sum(run["stage_seconds"].get(stage, 0.0) for stage in ("feedback", "estimating", "steering")))
 
 
-def _ratios(data: Facts, done: list[Facts]) -> list[str]:
-    paper, lines = data["paper"], []
-    for cores in data["cores"]:
-        if len(cores) < 2 or any("failure" in run for run in cores):
-            lines.append("One core against two was not measured: a run failed, or there is only one core.")
-            continue
-        one, two = cores
-        lines.append(
-            f"Pinned to one core, {one['agents']:,} agents take {number(one['seconds'] / two['seconds'])} times as "
-            f"long as on two for the whole command, and {number(_solving(one) / _solving(two))} times for the "
-            "solver's stages (feedback, estimating and steering)."
-        )
-    fast = next((run for run in done if run["agents"] == data["cores"][0][0]["agents"]), None)
+def _against_paper(paper: Facts, done: list[Facts]) -> str:
+    fast = next((run for run in reversed(done) if run["agents"] <= _COMPARED), None)
     if "failure" in paper or fast is None:
-        return [*lines, f"The solvers were not compared: {paper.get('failure', 'the fast one has no result')}."]
+        return f"The solvers were not compared: {paper.get('failure', 'the fast one has no result')}."
     scale = fast["agents"] / paper["agents"]
-    return [
-        *lines,
+    return (
         f"`--solver paper` takes {number(paper['seconds'])} s for {paper['agents']} agents. Per agent that is "
         f"{number(scale * paper['seconds'] / fast['seconds'])} times the fast solver's time on {fast['agents']:,} "
-        f"for the whole command, and {number(scale * _solving(paper) / _solving(fast))} times for the solver's stages.",
-    ]
+        f"for the whole command, and {number(scale * _solving(paper) / _solving(fast))} times for the solver's stages "
+        "(feedback, estimating and steering)."
+    )

@@ -27,7 +27,7 @@ from dhdc_ros.safety.flight import Flight
 from dhdc_ros.safety.spreads import Spreads, Symmetric, block, largest_eigenvalue
 from dhdc_ros.threads import run_in_threads, slices
 
-_TASK_STEPS = 2**22  # members x steps in one task
+_TASK_STEPS = 2**20  # members x steps in one task
 
 
 class Motion(NamedTuple):

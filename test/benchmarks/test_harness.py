@@ -3,7 +3,7 @@ import json
 import pytest
 
 from benchmarks import __main__ as runner
-from benchmarks import scaling
+from benchmarks import cores, scaling
 from benchmarks.harness import OVER_THE_CAP, run_python
 from benchmarks.typeset import number, share
 
@@ -32,11 +32,15 @@ def test_the_scaling_ratios_come_from_the_data():
         sizes = {"cliques": 2, "peak_bytes": 1, "bytes": 1, "verify": {"failure": OVER_THE_CAP}}
         return sizes | {"agents": agents, "seconds": seconds, "stage_seconds": {"steering": seconds - 1}}
 
-    data = {"sizes": [run(32, 2.0), run(512, 5.0)], "cores": [[run(512, 9.0), run(512, 5.0)]], "paper": run(32, 25.0)}
+    data = {"sizes": [run(32, 2.0), run(512, 5.0)], "paper": run(32, 25.0)}
     text = "\n".join(scaling.describe(data))
     assert "| 512 | 2 | 5 | 2.5 |" in text
-    assert "take 1.8 times" in text and "and 2 times" in text
     assert "that is 80 times" in text and "and 96 times" in text
+
+
+def test_the_ratio_of_cores_is_the_median_of_the_pairs():
+    rows = [{"agents": 512, "timed": "it", "pairs": [[9.0, 5.0], [20.0, 10.0], [6.0, 6.0]]}]
+    assert "| 512 | it | 3 | 9 | 6 | 1.8 | 1 | 2 |" in cores.describe({"rows": rows})[-1]
 
 
 def test_sections_run_one_at_a_time_merge_and_a_broken_one_loses_nothing(tmp_path, monkeypatch):
