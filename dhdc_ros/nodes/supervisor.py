@@ -211,13 +211,10 @@ class Supervisor(Node):
         if order.phase != phase or (order.detail != detail and time.monotonic() - since > 5):
             # Planning and the checks are mostly over in a moment, so their details are only told when they last.
             brief = order.phase != phase and order.phase in (Phase.PLANNING, Phase.CHECKING, Phase.FLYING)
-            self._logged = (
-                order.phase,
-                "" if brief and order.phase != Phase.FLYING else order.detail,
-                time.monotonic(),
-            )
+            detail = "" if brief and order.phase != Phase.FLYING else order.detail
+            self._logged, name = (order.phase, detail, time.monotonic()), order.phase.name.lower()
             if order.phase != Phase.IDLE:  # the outcome says why
-                words = order.phase.name.lower() + ("" if brief else f": {order.detail}")
+                words = name if brief or order.detail == name else f"{name}: {order.detail}"
                 _LOG.log(logging.WARNING if order.fault else logging.INFO, "%s", words)
 
     def _announce(self, outcome: Outcome) -> None:
