@@ -1,6 +1,5 @@
 """Random rooms: how often a plan is found, how soon, and how long its flight takes."""
 
-import time
 from statistics import median
 
 from benchmarks import rooms_workload
@@ -10,16 +9,14 @@ from dhdc_ros import plan
 
 TITLE = "Random rooms"
 CAP = 30.0
-_ROOMS, _FEWEST = 20, 3
+_ROOMS = 20
 
 
 def measure(bench: Bench) -> Facts:
     sizes = []
     for robots in (3,) if bench.quick else (10, 20, 50, 100):
-        runs, began = list[Facts](), time.perf_counter()
+        runs = list[Facts]()
         for seed in range(2 if bench.quick else _ROOMS):
-            if seed >= _FEWEST and robots > 20 and time.perf_counter() - began > bench.cap:
-                break
             room = rooms_workload.random_room(robots, seed)
             found, facts = bench.timed(plan, room)
             if found is not None:
@@ -45,8 +42,8 @@ def describe(data: Facts) -> list[str]:
         f"Seeded rooms of {rooms_workload.SIDE} x {rooms_workload.SIDE} m, {rooms_workload.COVERED:.0%} covered by 1 m "
         f"boxes, with robots of {rooms_workload.AGENT_CLEARANCE} m clearance whose goals are reachable, speed and "
         "acceleration limits, and `steps: auto`. A room is solved if a certified plan comes within the cap. The "
-        "slowdown is the plan's duration over that of the longest single route at top speed. Above 20 robots, no more "
-        f"rooms are drawn once {_FEWEST} or more have together taken the cap. Times are of the solved rooms.",
+        "slowdown is the plan's duration over that of the longest single route at top speed. Times are of the "
+        "solved rooms.",
         table(heads, map(_row, data["sizes"])),
     ]
 

@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import threading
 
 _INTERRUPTED = 130
 
@@ -13,11 +14,13 @@ def run() -> int:
     try:
         from dhdc_ros.cli.main import main
 
-        return main()
+        status = main()
     except KeyboardInterrupt:
-        return _INTERRUPTED
-    finally:
-        gc.freeze()  # or the exit walks them all again
+        status = _INTERRUPTED
+    if status == _INTERRUPTED and threading.active_count() > 1:
+        os._exit(status)  # a kernel cannot be interrupted, and the usual exit would wait for it
+    gc.freeze()  # or the exit walks all those objects again
+    return status
 
 
 if __name__ == "__main__":

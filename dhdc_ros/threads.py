@@ -31,12 +31,7 @@ def using_workers(count: int | None) -> Iterator[None]:
 
 def in_threads(work: Callable[[Job], Answer], jobs: Iterable[Job], count: int | None = None) -> Iterator[Answer]:
     """The answers, in the order of the jobs. Cut the jobs without regard to `workers`, and no result depends on it."""
-    jobs = list(jobs)
-    count = min(count or workers(), len(jobs))
-    if count <= 1:
-        yield from map(work, jobs)
-        return
-    threads = ThreadPoolExecutor(count)
+    threads = ThreadPoolExecutor(count or workers())  # even one job, so that Ctrl-C need not wait for its kernel
     try:
         yield from threads.map(work, jobs)
     finally:

@@ -11,10 +11,10 @@ def test_jobs_run_side_by_side_and_answer_in_order():
         assert run_in_threads(lambda job: (everyone.wait(60), job)[1], range(6)) == list(range(6))
 
 
-def test_one_worker_is_the_callers_own_thread_and_the_choice_ends_with_its_block():
+def test_one_worker_is_one_thread_and_the_choice_ends_with_its_block():
     usual = workers()
     with using_workers(1), using_workers(None):
-        assert set(run_in_threads(lambda _: threading.get_ident(), range(4))) == {threading.get_ident()}
+        assert workers() == len(set(run_in_threads(lambda _: threading.get_ident(), range(40)))) == 1
     assert workers() == usual
 
 

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -36,13 +37,34 @@ class Progress:
         self.on_terminal = sys.stderr.isatty()
         self.started = time.monotonic()
         self.due = self.started + (0.5 if self.on_terminal else 2.0)
+        self._latest = ""
 
     def __call__(self, stage: str, done: int, total: int) -> None:
+        self._latest = stage + (f" {done / total:.0%}" if total > 1 else "")
+        self._show()
+
+    @contextlib.contextmanager
+    def ticking(self) -> Iterator["Progress"]:
+        """Keep the clock going through a long piece of work that says nothing, such as one large group."""
+        ended = threading.Event()
+
+        def tick() -> None:
+            while not ended.wait(0.5):
+                self._show()
+
+        ticker = threading.Thread(target=tick, daemon=True)
+        ticker.start()
+        try:
+            yield self
+        finally:
+            ended.set()
+            ticker.join()
+
+    def _show(self) -> None:
         now = time.monotonic()
-        if now >= self.due:
+        if now >= self.due and self._latest:
             self.due = now + (0.1 if self.on_terminal else 5.0)
-            share = f" {done / total:.0%}" if total > 1 else ""
-            line = f"dhdc: {stage}{share} ({now - self.started:.0f} s)"
+            line = f"dhdc: {self._latest} ({now - self.started:.0f} s)"
             sys.stderr.write(_ERASE_LINE + line if self.on_terminal else line + "\n")
             sys.stderr.flush()
 

@@ -29,19 +29,20 @@ def add_parser(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> Outcome:
     from dhdc_ros.threads import using_workers
 
-    with using_workers(arguments.workers):
-        return _plan(arguments)
+    with using_workers(arguments.workers), Progress().ticking() as progress:
+        return _plan(arguments, progress)
 
 
-def _plan(arguments: argparse.Namespace) -> Outcome:
+def _plan(arguments: argparse.Namespace, progress: Progress) -> Outcome:
     from dhdc_ros.formats.atomic import check_writable
     from dhdc_ros.formats.scenario_file import load_scenario
 
-    started, progress = time.perf_counter(), Progress()
+    started = time.perf_counter()
     check_writable(arguments.output)
     check_not_input(arguments.output, arguments.scenario)
     if arguments.output.lower().endswith(_INPUT_ENDINGS) and os.path.exists(arguments.output):
         raise InputError(f"{arguments.output}: cannot write: it may be part of a scenario; name the plan NAME.h5")
+    progress("reading", 0, 1)
     scenario = load_scenario(arguments.scenario)
     stages = {"reading": time.perf_counter() - started}
 

@@ -1,6 +1,9 @@
 import json
 import os
 import re
+import signal
+import subprocess
+import sys
 
 import pytest
 from support.files import ROOT, write
@@ -66,3 +69,24 @@ def test_a_failure_is_one_message_and_no_file(folder, capsys, text, status):
     assert main(["plan", str(write(folder / "s.yaml", text)), "-o", "plan.h5"]) == status
     out, err = capsys.readouterr()
     assert out == "" and err.count("dhdc: error: ") == 1 and os.listdir() == ["s.yaml"]
+
+
+ENDLESS = """import ctypes, sys
+from dhdc_ros.__main__ import run
+from dhdc_ros.planning.pool import Pool
+Pool.solve = lambda *_: ctypes.CDLL(None).sleep(3600)
+sys.exit(run())
+"""
+
+
+def test_a_solver_that_goes_on_and_on_shows_progress_and_can_be_interrupted(tmp_path):
+    command = [sys.executable, "-c", ENDLESS, "plan", "swap_20", "-o", tmp_path / "plan.h5"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=ROOT) as child:
+        try:
+            for _ in range(2):
+                assert any(line.startswith("dhdc: steering") for line in child.stderr)
+            child.send_signal(signal.SIGINT)
+            assert child.wait(120) == 130 and child.stderr.read().endswith("dhdc: error: interrupted\n")
+        finally:
+            child.kill()
+    assert not list(tmp_path.iterdir())
