@@ -62,11 +62,20 @@ def _parse(argv: list[str] | None) -> argparse.Namespace:
 def _measure(name: str, bench: Bench, cap: float | None) -> Facts:
     print(f"{name}: ", end="", file=sys.stderr, flush=True)
     bench.cap, began = cap or section(name).CAP, time.perf_counter()
+    before = _ticks()
     data = section(name).measure(bench)
+    used, stolen = (now - then for now, then in zip(_ticks(), before, strict=True))
     print(f"{time.perf_counter() - began:.0f} s", file=sys.stderr)
     today = datetime.date.today().isoformat()
     entry = {"machine": _machine(), "date": today, "cap": bench.cap, "quick": bench.quick, "data": data}
+    entry["stolen"] = stolen / max(used + stolen, 1)
     return dict(json.loads(json.dumps(entry)))  # so that the page is the same when made from the file
+
+
+def _ticks() -> tuple[int, int]:
+    """The processor time that was used so far, and that which a virtual machine's host withheld."""
+    user, nice, system, *_, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return user + nice + system, stolen
 
 
 def _machine() -> str:

@@ -44,8 +44,9 @@ def write_page(results: Facts, path: Path) -> None:
         entry = results[name]
         where = f", on {entry['machine']}" * (len(machines) > 1) + ", at the tiny sizes of `--quick`" * entry["quick"]
         blocks += section(name).describe(entry["data"])
+        stolen = f" The host withheld {entry['stolen']:.0%} of the processor time." * (entry["stolen"] >= 0.01)
         blocks.append(
-            f"From `python -m benchmarks {name}` on {entry['date']}{where}, with a cap of {entry['cap']:g} s."
+            f"From `python -m benchmarks {name}` on {entry['date']}{where}, with a cap of {entry['cap']:g} s.{stolen}"
         )
     path.write_text("\n\n".join(map(_wrapped, blocks)) + "\n")
     if "comparison" in results:
