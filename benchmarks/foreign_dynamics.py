@@ -40,7 +40,7 @@ from dhdc_ros.nodes.conversions import to_stamp
 from dhdc_ros.nodes.domains import claim_simulation_domain, simulation_environment
 from dhdc_ros.nodes.machines import Machine, machine_processes
 from dhdc_ros.nodes.runner import Runner
-from dhdc_ros.nodes.runtime import STREAM, LeanNode, newest
+from dhdc_ros.nodes.runtime import STREAM, LeanNode, destroy_last_node, newest
 
 CASES = {"rovers": IrSimBases, "mavros": RotorPyDrones, "crazyflies": RotorPyDrones}  # by their fleet files
 PATIENCE = 600  # seconds
@@ -113,7 +113,7 @@ def fly(simulator: Any, robots: list[Robot], executor: SingleThreadedExecutor) -
             executor.spin_once(timeout_sec=0)
         while (left := due - time.monotonic()) > 0:
             executor.spin_once(timeout_sec=left)
-    node.destroy_node()
+    destroy_last_node(node)
     return np.array(times), np.array(points), heard[-1]
 
 

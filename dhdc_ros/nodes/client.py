@@ -21,7 +21,7 @@ from dhdc_ros.errors import FaultError, InputError, PlanningError
 from dhdc_ros.flight.signals import Ending, Outcome, Phase
 from dhdc_ros.msg import FleetState
 from dhdc_ros.nodes import topics
-from dhdc_ros.nodes.runtime import STREAM, LeanNode, newest
+from dhdc_ros.nodes.runtime import STREAM, LeanNode, destroy_last_node, newest
 
 _ERRORS = {Ending.BAD_INPUT: InputError, Ending.NO_PLAN: PlanningError, Ending.FAULT: FaultError}
 _REPEAT = 0.1  # seconds between emergency stops, until the fleet shows one
@@ -60,9 +60,11 @@ class Fleet:
         self.close()
 
     def close(self) -> None:
+        if not self._context.ok():
+            return
         self._executor.shutdown()
         self._missions.destroy()
-        self._node.destroy_node()
+        destroy_last_node(self._node)
         self._context.try_shutdown()
 
     def fly(

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import faulthandler
 import json
 import logging
 import math
@@ -35,7 +36,11 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Matches any subscriber. Ours subscribe as `newest`, so nothing is resent to them.
 STREAM = QoSProfile(depth=1)
 
+_QUIET = 0.1  # seconds without a new topic or node, after which discovery is taken to be over
+_PARTING = 5.0  # seconds in which a process may leave the network
+
 _exit_status: Any = Future()
+_hosts: list[Node] = []
 
 
 def newest(depth: int = 1) -> QoSProfile:
@@ -92,11 +97,21 @@ def declare(node: Node, kind: type[Parameters]) -> Parameters:
 
 def host_parameters(name: str, kind: type[Parameters]) -> Parameters:
     """The parameters of a process that hosts several nodes."""
-    host = LeanNode(name)
-    try:
-        return declare(host, kind)
-    finally:
-        host.destroy_node()
+    _hosts.append(LeanNode(name))  # lives until they exist, so that it is not the last node
+    return declare(_hosts[-1], kind)
+
+
+def destroy_last_node(node: Node) -> None:
+    """A context's last node takes the DDS participant with it. The Fast DDS of the ROS wheels then spins for ever,
+    holding Python's lock, if it is in the middle of discovering something. So wait for a pause in that.
+    """
+    seen, deadline = None, time.monotonic() + _PARTING / 2
+    while time.monotonic() < deadline:
+        before, seen = seen, (node.get_topic_names_and_types(no_demangle=True), node.get_node_names())
+        if seen == before:
+            break
+        time.sleep(_QUIET)
+    node.destroy_node()
 
 
 def write_facts(path: str, facts: dict[str, Any]) -> None:
@@ -136,6 +151,8 @@ def run_nodes(make: Callable[[], Sequence[Node]]) -> NoReturn:
         logger.error("%s", error)
         nodes = []
         leave(error.exit_status)
+    while nodes and _hosts:
+        _hosts.pop().destroy_node()
     executor = EventsExecutor()
     for node in nodes:
         executor.add_node(node)
@@ -144,13 +161,20 @@ def run_nodes(make: Callable[[], Sequence[Node]]) -> NoReturn:
     for node in nodes:
         getattr(node, "close", lambda: None)()
     executor.shutdown()
-    for node in nodes:
-        node.destroy_node()
-    rclpy.shutdown()
+    sys.stdout.flush()
+    _leave_network([*nodes, *_hosts])
     if held:
         held.close()
-    sys.stdout.flush()
     os._exit(_exit_status.result())  # a planning thread may still be inside a solver
+
+
+def _leave_network(nodes: list[Node]) -> None:
+    while len(nodes) > 1:
+        nodes.pop().destroy_node()
+    faulthandler.dump_traceback_later(_PARTING, exit=True)  # the one timer that needs no Python lock
+    for node in nodes:
+        destroy_last_node(node)
+    rclpy.shutdown()
 
 
 def _repeat_sooner() -> None:

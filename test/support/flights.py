@@ -18,7 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from dhdc_ros.nodes import topics
 from dhdc_ros.nodes.client import Fleet
-from dhdc_ros.nodes.runtime import LeanNode, newest
+from dhdc_ros.nodes.runtime import LeanNode, destroy_last_node, newest
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 
@@ -65,7 +65,7 @@ class Probe:
 
     def close(self):
         self.executor.shutdown()
-        self.node.destroy_node()
+        destroy_last_node(self.node)
         self.context.try_shutdown()
 
 
