@@ -35,7 +35,7 @@ def test_every_topic_and_service_is_documented():
 
 def test_every_parameter_is_documented():
     names = set()
-    for path in (ROOT / "dhdc_ros" / "nodes").glob("*.py"):
+    for path in Path(topics.__file__).parent.glob("*.py"):
         for kind in re.findall(r"^class (\w+Parameters)\b", path.read_text(), re.MULTILINE):
             module = importlib.import_module(f"dhdc_ros.nodes.{path.stem}")
             names |= {field.name for field in dataclasses.fields(getattr(module, kind))}
