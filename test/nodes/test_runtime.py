@@ -50,8 +50,9 @@ def test_a_process_ends_even_if_dds_never_lets_it_go():
     assert done.returncode == 1 and "Timeout" in done.stderr
 
 
-def test_a_client_may_be_closed_twice():
+def test_a_client_may_be_closed_before_its_block_ends():
     domain, mark = claim_simulation_domain()
     with mark, Fleet(domain=domain) as fleet:
+        assert fleet._context.ok()
         fleet.close()
-    assert fleet.close() is None
+        assert not fleet._context.ok()
